@@ -1,0 +1,33 @@
+"""Online change-point detectors: arrays in, arrays out.
+
+>>> import numpy as np
+>>> import detectors
+>>> rng = np.random.default_rng(0)
+>>> model = detectors.calibrate(rng.normal(size=(5000, 4)), detectors.create("okcusum"), arl=1e4)
+>>> stream = np.vstack([rng.normal(size=(200, 4)), rng.normal(2.0, size=(50, 4))])
+>>> alarms = detectors.Scorer(model).update(stream).statistic >= model.threshold
+>>> 200 <= int(alarms.argmax()) < 205
+True
+"""
+
+from detectors.base import Detector, Scores
+from detectors.baseline import learn
+from detectors.calibration import calibrate
+from detectors.model import Model
+from detectors.okcusum import OnlineKernelCusum
+from detectors.registry import DETECTORS, create
+from detectors.scanb import ScanB
+from detectors.scorer import Scorer
+
+__all__ = [
+    "DETECTORS",
+    "Detector",
+    "Model",
+    "OnlineKernelCusum",
+    "ScanB",
+    "Scorer",
+    "Scores",
+    "calibrate",
+    "create",
+    "learn",
+]

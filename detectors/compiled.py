@@ -1,0 +1,47 @@
+"""How kernels are compiled.
+
+No fast-math flag is set anywhere. Loops are vectorised across independent elements and fuse a
+multiply and an add only where `fma` says so, so a result does not depend on the batch's shape or
+on the processor's vector width.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from llvmlite import ir
+from numba.extending import intrinsic
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def compiled(function: Function) -> Function:
+    """Compile `function`, cached on disk and free of the GIL. It cannot allocate arrays.
+
+    Numba's runtime is off because it counts references atomically for every slice taken.
+    """
+    options = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
+    return cast(Function, numba.njit(**options)(function))
+
+
+def _fma(_context: Any, _a: Any, _b: Any, _c: Any) -> Any:
+    def generate(_target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.fma(*arguments)
+
+    return numba.float32(numba.float32, numba.float32, numba.float32), generate
+
+
+def _low_bits_as_exponent(_context: Any, _value: Any) -> Any:
+    def generate(_target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        int32 = ir.IntType(32)
+        shifted = builder.shl(builder.bitcast(arguments[0], int32), int32(23))
+        return builder.bitcast(shifted, ir.FloatType())
+
+    return numba.float32(numba.float32), generate
+
+
+fma = intrinsic(_fma)
+"""a * b + c in float32, rounded once."""
+
+low_bits_as_exponent = intrinsic(_low_bits_as_exponent)
+"""The power of two whose biased exponent is held in the lowest bits of a float32."""
