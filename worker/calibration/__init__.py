@@ -1,0 +1,1 @@
+"""The offline job that turns references into models."""

@@ -1,0 +1,58 @@
+"""Reference samples sorted by key on disk, so that memory does not grow with a topic."""
+
+import sqlite3
+from array import array
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+
+import orjson
+
+from worker.config.settings import Limits
+from worker.pipeline.channels import Collector
+from worker.pipeline.decode import Sample
+from worker.pipeline.records import UnusableError
+
+
+class Spool:
+    """A temporary SQLite file, which the system removes however the process ends."""
+
+    def __init__(self, limits: Limits) -> None:
+        self._limits = limits
+        self._db = sqlite3.connect("")
+        self._db.executescript(
+            "PRAGMA temp_store = FILE; PRAGMA journal_mode = OFF; PRAGMA cache_size = -32000;"
+            "CREATE TABLE samples (key BLOB, names BLOB, readings BLOB, length INTEGER);"
+            "CREATE INDEX by_key ON samples (key);"
+        )
+
+    def add(self, key: bytes, sample: Sample) -> None:
+        """Keep one sample."""
+        row = key, orjson.dumps(sample.names), sample.readings.tobytes(), sample.array_length
+        self._db.execute("INSERT INTO samples VALUES (?, ?, ?, ?)", row)
+
+    def key_count(self) -> int:
+        """How many keys there are."""
+        return int(self._db.execute("SELECT COUNT(DISTINCT key) FROM samples").fetchone()[0])
+
+    def keys(self) -> Iterator[bytes]:
+        """Every key, in order."""
+        return (key for (key,) in self._db.execute("SELECT DISTINCT key FROM samples ORDER BY key"))
+
+    def collect(self, key: bytes, count: int, rows: Collector) -> None:
+        """Add the key's latest `count` samples to `rows`, oldest first, but for any that misfit."""
+        query = (
+            "SELECT names, readings, length FROM samples WHERE key = ? ORDER BY rowid DESC LIMIT ?"
+        )
+        found = self._db.execute(query, (key, count)).fetchall()
+        lengths = Counter(length for _, _, length in found if length is not None)
+        usual = (None, *(length for length, _ in lengths.most_common(1)))
+        for names, readings, length in reversed(found):
+            if length in usual:
+                sample = Sample(None, tuple(orjson.loads(names)), array("d", readings), length)
+                with suppress(UnusableError):
+                    rows.add(sample, rows.widened_for(sample, self._limits.channels))
+
+    def close(self) -> None:
+        """Delete the file."""
+        self._db.close()

@@ -1,0 +1,128 @@
+"""`shiftwatch calibrate`."""
+
+import logging
+import os
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+from rich.progress import Progress
+
+from worker.calibration.job import Calibration
+from worker.cli import flags as shared
+from worker.cli.output import progress
+from worker.config.settings import Monitor, Settings
+from worker.errors import ShiftwatchError, UsageError
+from worker.files.reader import read_file
+from worker.kafka.cluster import Cluster
+from worker.kafka.model_topic import ModelPublisher
+from worker.kafka.reading import TopicScan
+from worker.kafka.topics import existing_topic
+from worker.models.binding import Binding
+from worker.models.file import writing_models
+from worker.text import key_text
+
+log = logging.getLogger(__name__)
+
+
+@click.command()
+@click.option("--topic", "reference_topics", multiple=True, help="A reference topic. Repeatable.")
+@click.option("--from", "since", metavar="TIME", callback=shared.milliseconds, help="Record time.")
+@click.option(
+    "--until", metavar="TIME", callback=shared.milliseconds, help="Record time, excluded."
+)
+@click.option("--file", type=shared.EXISTING_FILE, help="A reference in CSV or JSON Lines.")
+@click.option(
+    "--out", type=click.Path(dir_okay=False, path_type=Path), help="Save the models here."
+)
+@click.option("--pooled/--per-key", default=None, help="One model for all keys, or one for each.")
+@shared.config_flag
+@shared.kafka_flags
+@shared.detection_flags
+@shared.file_flags
+def calibrate(**flags: Any) -> None:
+    """Fit models to healthy data, with thresholds for the budget, and publish or save them."""
+    settings = shared.settings_from(flags)
+    monitors = _monitors(settings, flags)
+    cluster = Cluster(settings) if settings.bootstrap or not flags["file"] else None
+    publisher = ModelPublisher(cluster) if cluster else None
+    sinks: list[Callable[[Binding], None]] = [publisher.add] if publisher else []
+    with ExitStack() as stack:
+        if flags["out"]:
+            sinks.append(stack.enter_context(writing_models(flags["out"])))
+        bars = stack.enter_context(progress())
+        for monitor in monitors:
+            with closing(Calibration(monitor, settings.limits)) as job:
+                if cluster and not flags["file"]:
+                    _read_topics(job, cluster, monitor, flags, bars)
+                else:
+                    options = shared.file_options_from(flags, monitor.time_field)
+                    job.read(bars.track(read_file(flags["file"], options), description="Reading"))
+                for binding in _models(job, monitor, flags, bars):
+                    for sink in sinks:
+                        sink(binding)
+        if publisher:
+            publisher.flush()
+    places = [settings.models if publisher else None, flags["out"]]
+    log.info("the models are in %s", " and ".join(str(place) for place in places if place))
+
+
+def _monitors(settings: Settings, flags: dict[str, Any]) -> list[Monitor]:
+    """The monitors to calibrate, once the flags are known to make sense together."""
+    since, until = flags["since"], flags["until"]
+    if flags["file"]:
+        if flags["reference_topics"] or since is not None or until is not None:
+            raise UsageError("--topic, --from and --until are for topics, and --file was given")
+        if not settings.bootstrap and not flags["out"]:
+            raise UsageError("the models would go nowhere; pass --out MODEL or --bootstrap")
+        return [settings.only_monitor()]
+    if flags["time"] or flags["key"] or flags["stream"]:
+        raise UsageError("--time, --key and --stream are for --file")
+    if since is not None and until is not None and since >= until:
+        raise UsageError("--from must be before --until")
+    if monitors := [monitor for monitor in settings.monitors if monitor.reference_topics]:
+        return monitors
+    raise UsageError("there is no reference to read; pass --topic or --file")
+
+
+def _read_topics(
+    job: Calibration, cluster: Cluster, monitor: Monitor, flags: dict[str, Any], bars: Progress
+) -> None:
+    topics = [existing_topic(cluster, name) for name in dict.fromkeys(monitor.reference_topics)]
+    until = flags["until"]
+    for scan in [TopicScan(cluster, topic, flags["since"]) for topic in topics]:
+        records = bars.track(scan.records(), total=scan.size, description="Reading")
+        job.read(record for record in records if until is None or record.timestamp < until)
+
+
+def _models(
+    job: Calibration, monitor: Monitor, flags: dict[str, Any], bars: Progress
+) -> Iterator[Binding]:
+    keys = job.key_count()
+    log.info("monitor %s: keys=%d %s", monitor.name, keys, job.counts)
+    if not keys:
+        raise ShiftwatchError(f"the reference of monitor {monitor.name!r} has no usable sample")
+    pooled = monitor.pooled or (flags["file"] is not None and keys == 1)
+    results = bars.track(
+        job.models(pooled=pooled), 1 if pooled else keys, description="Calibrating"
+    )
+    made = 0
+    for binding in filter(None, results):
+        made += 1
+        name = f"key {key_text(binding.key)!r}" if binding.key else "any key"
+        model = binding.model.model
+        log.info(
+            "%s: model %s, %d rows, threshold %.2f",
+            name,
+            binding.model.id,
+            model.rows,
+            model.threshold,
+        )
+        yield binding
+        if flags["stream"]:  # so that the next file's model, which serves any key, does not oust it
+            yield replace(binding, key=os.fsencode(flags["stream"]))
+    if not made:
+        raise ShiftwatchError(f"the reference of monitor {monitor.name!r} is too short for a model")

@@ -1,0 +1,51 @@
+"""The `shiftwatch` command."""
+
+import logging
+import os
+import sys
+
+import click
+
+from worker.cli.alerts import alerts
+from worker.cli.calibrate import calibrate
+from worker.cli.demo import demo
+from worker.cli.models import models
+from worker.cli.output import configure_logging
+from worker.cli.produce import produce
+from worker.cli.replay import replay
+from worker.cli.run import run
+from worker.errors import ShiftwatchError
+from worker.text import printable
+
+
+@click.group(
+    commands=[demo, run, calibrate, models, replay, produce, alerts],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(package_name="shiftwatch")
+def shiftwatch() -> None:
+    """Change-point alerts for fleets of sensors on Kafka, within a false-alarm budget."""
+
+
+def main() -> None:
+    """Exit with 0 when done, 1 on failure, and 2 for a wrong call or configuration."""
+    configure_logging()
+    try:
+        shiftwatch(prog_name="shiftwatch")
+    except ShiftwatchError as error:
+        click.echo(f"Error: {printable(str(error))}", err=True)
+        _exit(error.exit_status)
+    except OSError as error:
+        click.echo(f"Error: {printable(str(error))}", err=True)
+        _exit(1)
+    except Exception:
+        logging.getLogger(__name__).exception("unexpected error")
+        _exit(1)
+
+
+def _exit(status: int) -> None:
+    """After a failure, a client's thread may be waiting on a broker and would block the exit."""
+    try:
+        sys.stdout.flush()
+    finally:
+        os._exit(status)

@@ -1,0 +1,98 @@
+"""`shiftwatch models`."""
+
+import logging
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from worker.cli import flags as shared
+from worker.cli.output import print_json, print_table
+from worker.errors import ShiftwatchError, UsageError
+from worker.kafka.cluster import Cluster
+from worker.kafka.model_topic import ModelPublisher, published
+from worker.models.binding import Binding
+from worker.models.file import read_models, writing_models
+from worker.text import key_text
+
+log = logging.getLogger(__name__)
+
+
+@click.group()
+def models() -> None:
+    """List, show and publish models."""
+
+
+@models.command("list")
+@click.option("--all", "history", is_flag=True, help="Include replaced models not yet compacted.")
+@shared.config_flag
+@shared.kafka_flags
+def list_models(history: bool, **flags: Any) -> None:
+    """List the published models: a table on a terminal, JSON Lines in a pipe."""
+    rows: list[dict[str, Any]] = []
+    for binding, time, current in published(Cluster(shared.settings_from(flags))):
+        if current or history:
+            fields = binding.describe()
+            counted = {"channels": len(fields["channels"]), "published_at": time}
+            rows.append(fields | counted | {"current": current})
+    if not sys.stdout.isatty():
+        for row in rows:
+            print_json(row)
+        return
+    for row in rows:
+        row |= {"key": row["key"] or "(any)", "arl": f"{row['arl']:g}"}
+        row |= {"threshold": f"{row['threshold']:.2f}", "published_at": row["published_at"][:19]}
+    columns = ["id", "monitor", "key", "detector", "arl", "threshold", "published_at"]
+    columns += ["current"] * history
+    print_table(columns, ([row[column] for column in columns] for row in rows))
+
+
+@models.command()
+@click.argument("model", required=False)
+@click.option("--out", type=click.Path(dir_okay=False, path_type=Path), help="Also save them here.")
+@shared.config_flag
+@shared.kafka_flags
+def show(model: str | None, out: Path | None, **flags: Any) -> None:
+    """Print models in full as JSON Lines. MODEL is a file, an id or a key; by default, all."""
+    bindings = _find(model, flags)
+    for binding in bindings:
+        print_json(binding.describe())
+    if out:
+        with writing_models(out) as add:
+            for binding in bindings:
+                add(binding)
+
+
+@models.command()
+@click.argument("model")
+@shared.config_flag
+@shared.kafka_flags
+def publish(model: str, **flags: Any) -> None:
+    """Publish a model file, or an earlier model by its id. This is also how to roll back."""
+    bindings = _find(model, flags)
+    settings = shared.settings_from(flags)
+    publisher = ModelPublisher(Cluster(settings))
+    for binding in bindings:
+        publisher.add(binding)
+    publisher.flush()
+    log.info("published %d to %s", len(bindings), settings.models)
+
+
+def _find(wanted: str | None, flags: dict[str, Any]) -> list[Binding]:
+    if wanted is not None and Path(wanted).is_file():
+        return read_models(Path(wanted))
+    settings = shared.settings_from(flags)
+    if wanted is not None and not settings.bootstrap:
+        raise UsageError(f"there is no file {wanted!r}; to look up an id or key, pass --bootstrap")
+    found = {
+        binding.record_key: binding
+        for binding, _, current in published(Cluster(settings))
+        if binding.model.id == wanted or (current and wanted in (None, key_text(binding.key)))
+    }
+    if not found:
+        subject = (
+            "there is no model" if wanted is None else f"{wanted!r} is no file, nor an id or key"
+        )
+        raise ShiftwatchError(f"{subject} in {settings.models!r}")
+    return list(found.values())

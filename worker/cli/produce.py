@@ -1,0 +1,47 @@
+"""`shiftwatch produce`."""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+import click
+
+from worker.cli import flags as shared
+from worker.files.reader import read_file
+from worker.kafka.cluster import Cluster
+from worker.kafka.sending import Sender
+from worker.kafka.topics import existing_topic, plain_topic
+
+log = logging.getLogger(__name__)
+
+
+@click.command()
+@click.argument("file", type=shared.EXISTING_FILE)
+@click.option("--topic", required=True, help="A sensor or reference topic.")
+@click.option(
+    "--create",
+    metavar="PARTITIONS",
+    type=click.IntRange(1),
+    help="Create the topic if it does not exist.",
+)
+@shared.config_flag
+@shared.kafka_flags
+@shared.file_flags
+def produce(file: Path, topic: str, create: int | None, **flags: Any) -> None:
+    """Send a CSV or JSON Lines file as sensor messages."""
+    settings = shared.settings_from(flags)
+    readers = (m for m in settings.monitors if topic in m.topics + m.reference_topics)
+    options = shared.file_options_from(flags, next(readers, settings.monitors[0]).time_field)
+    cluster = Cluster(settings)
+    if file.is_file():  # not a pipe: read it through first, so that a bad file sends nothing
+        sum(1 for _ in read_file(file, options))
+    if create and topic not in cluster.partition_counts():
+        plain_topic(cluster, topic, create)
+    sender = Sender(cluster, [existing_topic(cluster, topic, "pass --create PARTITIONS")])
+    count = 0
+    for record in read_file(file, options):
+        sender.send(topic, record.key, record.value)
+        sender.poll()
+        count += 1
+    sender.flush()
+    log.info("sent %d messages to %s", count, topic)

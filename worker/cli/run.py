@@ -1,0 +1,30 @@
+"""`shiftwatch run`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from worker.cli.flags import config_flag, detection_flags, kafka_flags, settings_from
+from worker.cli.output import configure_logging
+
+
+@click.command()
+@click.option("--topic", "topics", multiple=True, help="A sensor topic. May be repeated.")
+@config_flag
+@kafka_flags
+@detection_flags
+@click.option("--data-dir", type=Path, help="For RocksDB.  [default: shiftwatch-data]")
+@click.option("--http-port", type=int, help="Serve /healthz and /readyz.")
+@click.option(
+    "--start",
+    type=click.Choice(["earliest", "latest"]),
+    help="Where a new app id begins.  [default: earliest]",
+)
+def run(**flags: Any) -> None:
+    """Watch sensor topics and publish alerts."""
+    settings = settings_from(flags)
+    configure_logging(service=True)
+    from worker.service.process import run_worker  # Faust is slow to import
+
+    run_worker(settings)

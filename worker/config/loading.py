@@ -1,0 +1,135 @@
+"""Reading settings: the file, then SHIFTWATCH_* variables, then flags."""
+
+import logging
+from collections.abc import Mapping
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import ValidationError
+
+from worker.config.settings import Limits, Monitor, Settings
+from worker.errors import UsageError
+
+log = logging.getLogger(__name__)
+
+_PREFIX = "SHIFTWATCH_"
+_MONITOR_KEYS = {*Monitor.model_fields, "detector"} - {"name", "detectors"}
+_LIMIT_KEYS = {f"limits__{name}" for name in Limits.model_fields}
+_TOP_KEYS = set(Settings.model_fields) - {"monitors", "limits"}
+
+
+def load_settings(
+    path: Path | None,
+    environment: Mapping[str, str],
+    flags: Mapping[str, Any],
+    monitor: str | None = None,
+) -> Settings:
+    """Validated settings, or a UsageError that names each fault.
+
+    A flag of None was not given. A variable or flag for a monitor's key applies to every monitor.
+    `monitor` keeps the monitor of that name alone, or names the one that flags describe.
+    """
+    tree = _read_file(path) if path else {}
+    given = {key: value for key, value in flags.items() if value is not None and value != ()}
+    overrides = _read_environment(environment) | given
+    monitors = tree.get("monitors", [{"name": monitor or "default"}])
+    if isinstance(monitors, list) and all(isinstance(entry, dict) for entry in monitors):
+        monitors = _choose(monitors, monitor)
+        if len(monitors) > 1 and overrides.keys() & {"topics", "reference_topics"}:
+            raise UsageError("there are several monitors; say whose topics with --monitor")
+        tree["monitors"] = [_override_monitor(entry, overrides) for entry in monitors]
+    for key, value in overrides.items():
+        if key in _TOP_KEYS:
+            tree[key] = value
+        elif key in _LIMIT_KEYS and isinstance(tree.setdefault("limits", {}), dict):
+            tree["limits"][key.removeprefix("limits__")] = value
+    try:
+        return Settings.model_validate(tree)
+    except ValidationError as error:
+        raise UsageError(_describe(error)) from None
+
+
+class _Loader(yaml.SafeLoader):
+    """Refuses a repeated key, where PyYAML would silently keep the last."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        keys = [key.value for key, _ in node.value]
+        for key, _ in node.value:
+            if keys.count(key.value) > 1:
+                raise yaml.MarkedYAMLError(
+                    None, None, f"{key.value!r} is set twice", key.start_mark
+                )
+        return super().construct_mapping(node, deep)
+
+
+def _read_file(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            tree = yaml.load(file, _Loader)
+    except OSError as error:
+        raise UsageError(f"cannot read {path}: {error.strerror}") from None
+    except yaml.YAMLError as error:
+        raise UsageError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from None
+    if not isinstance(tree, dict | None):
+        raise UsageError(f"{path} must hold keys and values, such as 'monitors:'")
+    return tree or {}
+
+
+def _read_environment(environment: Mapping[str, str]) -> dict[str, Any]:
+    known = _TOP_KEYS | _MONITOR_KEYS | _LIMIT_KEYS
+    found = {}
+    for variable, value in environment.items():
+        if not variable.startswith(_PREFIX) or not value:
+            continue
+        key = variable.removeprefix(_PREFIX).lower()
+        if key in known:
+            found[key] = value
+        # No error: Kubernetes sets SHIFTWATCH_PORT and the like for a Service of that name.
+        elif near := get_close_matches(key, known, n=1, cutoff=0.8):
+            log.warning(
+                "%r is not a setting; did you mean %s?", variable, _PREFIX + near[0].upper()
+            )
+    return found
+
+
+def _choose(monitors: list[dict[str, Any]], name: str | None) -> list[dict[str, Any]]:
+    if name is None:
+        return monitors
+    names = [str(entry.get("name", "default")) for entry in monitors]
+    if name not in names:
+        raise UsageError(f"no monitor is named {name!r}; there are: {', '.join(names)}")
+    return [monitors[names.index(name)]]
+
+
+def _override_monitor(entry: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    changes = {key: value for key, value in overrides.items() if key in _MONITOR_KEYS}
+    if name := changes.pop("detector", None):
+        listed = entry.get("detectors")
+        listed = listed if isinstance(listed, list) else []
+        # Naming the detector that the file already has keeps its parameters.
+        same = [
+            choice for choice in listed if isinstance(choice, dict) and choice.get("name") == name
+        ]
+        changes["detectors"] = same or [name]
+    return entry | changes
+
+
+def _describe(error: ValidationError) -> str:
+    faults = []
+    for fault in error.errors():
+        if fault["type"] == "too_short" and fault["input"]:
+            continue  # only an echo of a fault in one of the list's entries
+        place = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in fault["loc"])[1:]
+        message = fault["msg"].removeprefix("Value error, ")
+        if fault["type"] == "string_pattern_mismatch":
+            message = "use only letters, digits, '.', '_' and '-'"
+        elif fault["type"] in ("tuple_type", "too_short"):
+            message = "expected a list of one or more entries"
+        elif fault["type"] == "model_type":
+            message = "expected keys and values"
+        if fault["type"] not in ("value_error", "missing") and not isinstance(fault["input"], dict):
+            message += f" (got {fault['input']!r})"
+        faults.append(f"{place}: {message}" if place else message)
+    return "bad configuration: " + "; ".join(faults)

@@ -1,0 +1,198 @@
+"""Every setting, with its default and its limits."""
+
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+
+from detectors import Detector, create
+from detectors.baseline import LEAST_BASELINE_ROWS
+from detectors.registry import DEFAULT_DETECTOR
+from detectors.threshold import GREATEST_ARL, LEAST_ARL
+from worker.errors import UsageError
+
+_LONGEST_TOPIC = 249
+
+
+def _listed(value: Any) -> Any:
+    """Let one text stand for a list: `a` or `a,b`."""
+    if isinstance(value, str):
+        return [part.strip() for part in value.split(",") if part.strip()]
+    return value
+
+
+Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]+$", max_length=_LONGEST_TOPIC)]
+Names = Annotated[tuple[Name, ...], BeforeValidator(_listed)]
+Texts = Annotated[tuple[str, ...], BeforeValidator(_listed)]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        for key in given if isinstance(given, dict) else ():
+            if key not in cls.model_fields:
+                near = get_close_matches(str(key), cls.model_fields, n=1)
+                advice = f"did you mean {near[0]!r}?" if near else cls._advice_on(key)
+                raise ValueError(f"unknown key {key!r}; {advice}")
+        return given
+
+    @classmethod
+    def _advice_on(cls, key: Any) -> str:
+        if key in Monitor.model_fields:
+            return "it belongs in an entry of 'monitors'"
+        return f"known keys are {', '.join(cls.model_fields)}"
+
+
+class DetectorChoice(BaseModel):
+    """A detector's name, alone or beside its parameters."""
+
+    model_config = ConfigDict(frozen=True, extra="allow")
+
+    name: str
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, given: Any) -> Any:
+        return {"name": given} if isinstance(given, str) else given
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.build()
+        return self
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The parameters that were stated."""
+        return self.model_extra or {}
+
+    def build(self) -> Detector:
+        """The detector itself."""
+        return create(self.name, **self.parameters)
+
+
+class Monitor(_Section):
+    """What to watch, how, and within which budget."""
+
+    name: Name = "default"
+    topics: Names = ()
+    reference_topics: Names = ()
+    channels: Texts = ()
+    ignore: Texts = ()
+    time_field: str | None = None
+    detectors: Annotated[tuple[DetectorChoice, ...], BeforeValidator(_listed)] = (
+        DetectorChoice(name=DEFAULT_DETECTOR),
+    )
+    arl: float = Field(default=100_000.0, ge=LEAST_ARL, le=GREATEST_ARL)
+    warmup: int = Field(default=500, ge=LEAST_BASELINE_ROWS, le=100_000)
+    seed: int = Field(default=0, ge=0, lt=2**63)
+    pooled: bool = False
+    reference_rows: int = Field(default=20_000, ge=100)
+
+    @field_validator("detectors")
+    @classmethod
+    def _one_detector(cls, choices: tuple[DetectorChoice, ...]) -> tuple[DetectorChoice, ...]:
+        if len(choices) != 1:
+            raise ValueError(f"list exactly one detector, not {len(choices)}")
+        return choices
+
+    @property
+    def detector(self) -> DetectorChoice:
+        """The monitor's detector."""
+        return self.detectors[0]
+
+    def watches(self, channel: str) -> bool:
+        """Whether `channels` and `ignore` let this channel through."""
+        return channel not in self.ignore and (not self.channels or channel in self.channels)
+
+
+class Limits(_Section):
+    """Past these, a record goes to the dead-letter topic."""
+
+    message_bytes: int = Field(default=2**20, ge=1)
+    channels: int = Field(default=1024, ge=1)
+    key_bytes: int = Field(default=1024, ge=1, le=2**15)
+
+
+class Settings(_Section):
+    """The whole configuration."""
+
+    bootstrap: str | None = None
+    app_id: Name = "shiftwatch"
+    alerts_topic: Name | None = None
+    manage_topics: bool = True
+    replication_factor: int | None = Field(default=None, ge=1)
+    broker_timeout: float = Field(default=10.0, gt=0, le=3600)
+    data_dir: Path = Path("shiftwatch-data")
+    start: Literal["earliest", "latest"] = "earliest"
+    checkpoint_interval: float = Field(default=10.0, gt=0)
+    session_timeout: float = Field(default=15.0, ge=1, le=1800)
+    cached_streams: int = Field(default=50_000, ge=1)
+    http_host: str = "127.0.0.1"
+    http_port: int | None = Field(default=None, ge=1, le=65535)
+    limits: Limits = Limits()
+    monitors: tuple[Monitor, ...] = Field(default=(Monitor(),), min_length=1)
+
+    @model_validator(mode="after")
+    def _check_names(self) -> Self:
+        names = [monitor.name for monitor in self.monitors]
+        if repeated := sorted({name for name in names if names.count(name) > 1}):
+            raise ValueError(f"two monitors are named {repeated[0]!r}; give each its own name")
+        own = [self.alerts, self.dead_letters, self.models, *map(self.changelog, self.topics)]
+        for topic in own:
+            if topic in self.topics or own.count(topic) > 1:
+                raise ValueError(f"the topic {topic!r} would have two jobs; rename one")
+            if len(topic) > _LONGEST_TOPIC:
+                raise ValueError(f"the topic name {topic!r} is too long; shorten app_id")
+        return self
+
+    @property
+    def servers(self) -> str:
+        """`bootstrap`, for a command that cannot do without it."""
+        if not self.bootstrap:
+            raise UsageError("no broker is set; pass --bootstrap HOST:PORT")
+        return self.bootstrap
+
+    @field_validator("bootstrap")
+    @classmethod
+    def _check_servers(cls, given: str | None) -> str | None:
+        servers = _listed(given or "")
+        for server in servers:
+            host, _, port = server.rpartition(":")
+            if not host or "/" in host or not port.isdecimal() or not 0 < int(port) < 65536:
+                raise ValueError(f"expected HOST:PORT, not {server!r}")
+        return ",".join(servers) or None
+
+    @property
+    def topics(self) -> list[str]:
+        """Every monitor's sensor topics."""
+        return sorted({topic for monitor in self.monitors for topic in monitor.topics})
+
+    @property
+    def alerts(self) -> str:
+        """The alerts topic."""
+        return self.alerts_topic or f"{self.app_id}.alerts"
+
+    @property
+    def dead_letters(self) -> str:
+        """The dead-letter topic."""
+        return f"{self.app_id}.dead-letters"
+
+    @property
+    def models(self) -> str:
+        """The models topic."""
+        return f"{self.app_id}.models"
+
+    def changelog(self, topic: str) -> str:
+        """The changelog of a sensor topic's table."""
+        return f"{self.app_id}.state.{topic}"
+
+    def only_monitor(self) -> Monitor:
+        """The monitor, for a command that works on one."""
+        if len(self.monitors) > 1:
+            names = ", ".join(monitor.name for monitor in self.monitors)
+            raise UsageError(f"there are several monitors ({names}); choose one with --monitor")
+        return self.monitors[0]

@@ -1,0 +1,106 @@
+"""The demo's steps, taken with the commands that a user would run."""
+
+import logging
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import yaml
+from confluent_kafka import ConsumerGroupTopicPartitions, TopicPartition
+
+from worker.config.settings import Settings
+from worker.demo import fleet
+from worker.demo.stage import stage
+from worker.errors import ShiftwatchError
+from worker.kafka.alert_topic import read_alerts
+from worker.kafka.cluster import Cluster
+from worker.kafka.sending import Sender
+from worker.kafka.topics import existing_topic
+
+log = logging.getLogger(__name__)
+
+_PATIENCE = 180.0
+
+
+def play(base: Settings) -> list[dict[str, Any]]:
+    """Take the fleet through a cluster, and return what the alerts topic then holds."""
+    with stage(base) as cluster, TemporaryDirectory(prefix="shiftwatch-demo-") as name:
+        settings, folder, seed = cluster.settings, Path(name), base.only_monitor().seed
+        monitor = settings.only_monitor()
+        _write_config(folder, settings, base)
+
+        log.info("1. Sending healthy readings to a reference topic at %s", settings.servers)
+        _send(cluster, monitor.reference_topics[0], fleet.messages(seed, live=False))
+
+        log.info("2. Calibrating a model for each pump that has a reference")
+        with _command(folder, "calibrate") as process:
+            process.wait()
+
+        log.info("3. Starting a worker, and sending live readings with planted changes")
+        with _command(folder, "run") as process:
+            sent = _send(cluster, monitor.topics[0], fleet.messages(seed, live=True))
+            deadline = time.monotonic() + _PATIENCE
+            while _committed(cluster) < sent and process.poll() is None:
+                if time.monotonic() > deadline:
+                    raise ShiftwatchError(f"the worker did not finish within {_PATIENCE:g} s")
+                time.sleep(0.2)
+
+        log.info("4. Reading the alerts topic\n")
+        return list(read_alerts(cluster))
+
+
+def _write_config(folder: Path, settings: Settings, base: Settings) -> None:
+    tree = settings.model_dump(mode="json", exclude_unset=True)
+    tree["monitors"][0] = (
+        base.only_monitor().model_dump(mode="json", exclude_unset=True) | tree["monitors"][0]
+    )
+    tree |= {"data_dir": str(folder / "data"), "checkpoint_interval": 0.5, "session_timeout": 6}
+    (folder / "demo.yaml").write_text(yaml.safe_dump(tree))
+
+
+def _send(cluster: Cluster, topic: str, messages: Iterator[tuple[bytes, bytes]]) -> int:
+    sender = Sender(cluster, [existing_topic(cluster, topic)])
+    count = 0
+    for key, value in messages:
+        sender.send(topic, key, value)
+        count += 1
+    sender.flush()
+    return count
+
+
+@contextmanager
+def _command(folder: Path, name: str) -> Iterator[subprocess.Popen[bytes]]:
+    """A `shiftwatch` process, which is stopped on leaving and must end well."""
+    # The user's own settings must not point the demo at their topics.
+    environment = {k: v for k, v in os.environ.items() if not k.startswith("SHIFTWATCH_")}
+    # -P keeps a `worker` in the current folder from being taken for this package.
+    call = [sys.executable, "-P", "-m", "worker", name, "--config", str(folder / "demo.yaml")]
+    path = folder / f"{name}.log"
+    with path.open("wb") as output:
+        process = subprocess.Popen(call, env=environment, stdout=output, stderr=output)
+    try:
+        yield process
+    finally:
+        process.terminate()
+        try:
+            process.wait(30)
+        except subprocess.TimeoutExpired:
+            process.kill()
+    if process.wait():
+        sys.stderr.write(path.read_text(errors="replace"))
+        raise ShiftwatchError(f"`shiftwatch {name}` ended with status {process.returncode}")
+
+
+def _committed(cluster: Cluster) -> int:
+    """How many records the worker's checkpoints cover, alerts included."""
+    group, topic = cluster.settings.app_id, cluster.settings.topics[0]
+    partitions = [TopicPartition(topic, p) for p in range(cluster.partition_counts()[topic])]
+    request = ConsumerGroupTopicPartitions(group, partitions)
+    answer = cluster.admin.list_consumer_group_offsets([request])[group].result()
+    return sum(max(partition.offset, 0) for partition in answer.topic_partitions)

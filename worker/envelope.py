@@ -1,0 +1,70 @@
+"""The frame around everything stored: kind, version, checksum, a JSON header and raw sections.
+
+    4 bytes  kind
+    uint16   format version
+    uint32   CRC-32 of all that follows, starting from the version
+    uint32   length of the JSON text
+    JSON     [header, [length of each section]]
+    ...      the sections, one after another
+
+Numbers are little-endian, here and in the sections.
+"""
+
+import struct
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+from typing import Any
+
+import orjson
+
+from worker.errors import ShiftwatchError
+
+_PREFIX = struct.Struct("<4sHI")
+_LENGTH = struct.Struct("<I")
+
+
+class CorruptError(ShiftwatchError):
+    """The bytes are damaged, or of another kind."""
+
+
+class NewerFormatError(ShiftwatchError):
+    """The bytes were written by a later release."""
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """One kind of stored thing, at the version that this release writes."""
+
+    name: str
+    kind: bytes
+    version: int
+
+    def seal(self, header: dict[str, Any], sections: Sequence[bytes] = ()) -> bytes:
+        """Frame a header and its sections."""
+        text = orjson.dumps([header, [len(section) for section in sections]])
+        body = b"".join([_LENGTH.pack(len(text)), text, *sections])
+        return _PREFIX.pack(self.kind, self.version, zlib.crc32(body, self.version)) + body
+
+    def open(self, sealed: bytes) -> tuple[dict[str, Any], list[bytes]]:
+        """What `seal` was given. Raises CorruptError or NewerFormatError."""
+        if len(sealed) < _PREFIX.size + _LENGTH.size or not sealed.startswith(self.kind):
+            raise CorruptError(f"this is not a Shiftwatch {self.name}")
+        _, version, checksum = _PREFIX.unpack_from(sealed)
+        # Every version keeps this prefix. Seeding the checksum with the version tells a later
+        # release's bytes from a flipped bit.
+        if zlib.crc32(memoryview(sealed)[_PREFIX.size :], version) != checksum:
+            raise CorruptError(f"the {self.name} is damaged: its checksum does not match")
+        if version > self.version:
+            raise NewerFormatError(
+                f"the {self.name} has format version {version}, and this release reads up to "
+                f"version {self.version}; upgrade Shiftwatch"
+            )
+        start = _PREFIX.size + _LENGTH.size
+        end = start + _LENGTH.unpack_from(sealed, _PREFIX.size)[0]
+        try:
+            header, lengths = orjson.loads(sealed[start:end])
+            return dict(header), [sealed[a:b] for a, b in pairwise(accumulate([end, *lengths]))]
+        except (TypeError, ValueError) as error:
+            raise CorruptError(f"the {self.name} has an unreadable header") from error

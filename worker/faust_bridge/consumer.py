@@ -1,0 +1,157 @@
+"""Faust's aiokafka consumer, made to deliver batches and to leave positions to its owner."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Coroutine, Mapping
+from typing import Any, TypeVar
+
+from aiokafka.errors import CommitFailedError, IllegalStateError
+from aiokafka.structs import TopicPartition
+from faust.transport.drivers.aiokafka import AIOKafkaConsumerThread, Consumer
+from faust.types import TP, ConsumerMessage
+
+from worker.faust_bridge.batch import Batch, Place
+
+Result = TypeVar("Result")
+
+_FETCH_WAIT_MS = 100
+
+
+class BatchMessage(ConsumerMessage):
+    """A whole batch as one Faust event. Faust spends four asyncio tasks on every event."""
+
+    batch: Batch
+
+
+class BatchThread(AIOKafkaConsumerThread):
+    """The thread that runs aiokafka. Its own methods must be called through `run`."""
+
+    consumer: "BatchConsumer"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._next_offsets: dict[TP, int] = {}
+
+    async def run(self, call: Coroutine[Any, Any, Result]) -> Result:
+        """Run a coroutine on this thread, beside any fetch that is waiting there."""
+        return await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(call, self.thread_loop))
+
+    def _create_worker_consumer(self, transport: Any) -> Any:
+        consumer = super()._create_worker_consumer(transport)
+        # Faust would score records of aborted transactions.
+        consumer._isolation_level = "read_committed"
+        # Faust's 1.5 s holds up every partition that was not in the waiting request.
+        consumer._fetch_max_wait_ms = _FETCH_WAIT_MS
+        return consumer
+
+    async def on_partitions_assigned(self, assigned: set[TP], generation_id: int = 0) -> None:
+        self._next_offsets.clear()
+        await super().on_partitions_assigned(assigned, generation_id)
+
+    async def _fetch_records(
+        self,
+        consumer: Any,
+        active_partitions: set[TP],
+        timeout: float | None = None,  # noqa: ASYNC109
+        max_records: int | None = None,
+    ) -> Mapping[TP, list[Any]]:
+        sources = self.consumer.sources
+        # A sensor partition is fetched only once its owner has said from where.
+        wanted = {
+            tp
+            for tp in set(active_partitions)
+            if tp.topic not in sources or tp in self._next_offsets
+        }
+        # aiokafka takes an empty set for "all".
+        wanted = wanted or {TP("", -1)}
+        fetched = await super()._fetch_records(consumer, wanted, _FETCH_WAIT_MS / 1000, max_records)
+        batches: dict[TP, list[Any]] = {}
+        for tp, records in fetched.items():
+            if tp.topic not in sources:
+                batches[tp] = records
+            elif tp in self._next_offsets:
+                batches[tp] = [Batch(Place(*tp), self._next_offsets[tp], records)]
+                self._next_offsets[tp] = records[-1].offset + 1
+        return batches
+
+    async def deliver_from(self, place: Place, offset: int) -> None:
+        """Start or restart a partition's batches, unless it has just been taken away."""
+        consumer, tp = self._ensure_consumer(), TopicPartition(*place)
+        if tp in consumer.assignment():
+            consumer.seek(tp, offset)
+            self._next_offsets[TP(*place)] = offset
+
+    async def offset_range(self, place: Place) -> tuple[int, int]:
+        """A partition's first offset, and the one after its last committed record."""
+        consumer, tp = self._ensure_consumer(), TopicPartition(*place)
+        first, end = await asyncio.gather(
+            consumer.beginning_offsets([tp]), consumer.end_offsets([tp])
+        )
+        return first[tp], end[tp]
+
+    async def committed_offset(self, place: Place) -> int | None:
+        """The group's offset, if it has one."""
+        offset: int | None = await self._ensure_consumer().committed(TopicPartition(*place))
+        return offset
+
+    async def commit_offset(self, place: Place, offset: int) -> bool:
+        """False if the partition is not this worker's. Faust's commit would skip it and succeed."""
+        try:
+            await self._ensure_consumer().commit({TopicPartition(*place): offset})
+        except (CommitFailedError, IllegalStateError):
+            return False
+        return True
+
+    async def check_group(self) -> None:
+        """Raise the group's errors, which Faust never reads, and keep an idle member alive."""
+        consumer = self._ensure_consumer()
+        consumer._coordinator.check_errors()
+        if not consumer.assignment():
+            # With nothing to fetch, Faust never polls, and aiokafka would leave the group for good.
+            with consumer._subscription.fetch_context():
+                pass
+
+
+class BatchConsumer(Consumer):
+    """The half that runs on the application's loop."""
+
+    _thread: BatchThread
+    sources: frozenset[str]
+    before_revoke: Callable[[], Awaitable[None]]
+    generation: int | None = None
+    """Of the assignment now held; None from the first moment of a rebalance."""
+
+    @property
+    def thread(self) -> BatchThread:
+        """The other half."""
+        return self._thread
+
+    def _new_consumer_thread(self) -> BatchThread:
+        return BatchThread(self, loop=self.loop, beacon=self.beacon)
+
+    def _to_message(self, tp: TP, record: Any) -> ConsumerMessage:
+        if not isinstance(record, Batch):
+            return super()._to_message(tp, record)
+        # Faust silently drops an event below the last offset it saw, as one is after a seek back.
+        self._read_offset.pop(tp, None)
+        message = BatchMessage(*tp, record.continues_from, 0.0, 0, None, None, b"", None, tp=tp)
+        message.generation_id = self.app.consumer_generation_id
+        message.batch = record
+        return message
+
+    async def on_partitions_revoked(self, revoked: set[TP]) -> None:
+        self.generation = None
+        await self.before_revoke()
+        await super().on_partitions_revoked(revoked)
+
+    async def on_partitions_assigned(self, assigned: set[TP], generation_id: int = 0) -> None:
+        await super().on_partitions_assigned(assigned, generation_id)
+        self.generation = generation_id
+
+    async def perform_seek(self) -> None:
+        """Faust would seek to the committed offsets, behind the back of `deliver_from`."""
+
+    def on_buffer_full(self, tp: TP) -> None:
+        """The agent's short queue blocks the fetcher, so no partition needs pausing."""
+
+    def verify_event_path(self, now: float, tp: TP) -> None:
+        """Faust's check rests on acks, and logs errors for partitions that are merely idle."""

@@ -1,0 +1,189 @@
+"""The Faust application: group membership, an agent and a table for each sensor topic."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Mapping
+from typing import Any, NamedTuple, cast
+
+import faust
+from aiokafka.errors import KafkaError
+from faust.tables.recovery import Recovery
+from faust.transport.drivers.aiokafka import Transport
+
+from worker.config.settings import Settings
+from worker.errors import ShiftwatchError
+from worker.faust_bridge.batch import Batch, Place
+from worker.faust_bridge.consumer import BatchConsumer
+from worker.faust_bridge.table import ROCKSDB_OPTIONS, TablePartition
+
+_QUEUED_BATCHES = 4
+_RECORDS_A_FETCH = 5000
+_MAX_POLL_INTERVAL = 600.0
+
+
+class Changelog(NamedTuple):
+    """Where a sensor topic's state is logged."""
+
+    name: str
+    id: str
+    partitions: int
+
+
+class _Transport(Transport):
+    Consumer = BatchConsumer
+
+
+class _Boot(faust.App.BootStrategy):  # type: ignore[misc,valid-type]
+    # Faust only logs a failed send, so everything is sent through worker.kafka.sending.
+    enable_kafka_producer = False
+
+
+class _Recovery(Recovery):
+    """Says which generation of the group the tables are complete for."""
+
+    completed_generation: int | None = None
+
+    async def on_recovery_completed(self, generation_id: int = 0) -> None:
+        await super().on_recovery_completed(generation_id)
+        self.completed_generation = generation_id
+
+
+class Group:
+    """This worker's membership. Nothing is acked, committed or sought unless its owner asks."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        changelogs: Mapping[str, Changelog],
+        on_batch: Callable[[Batch], Awaitable[None]],
+        on_revoke: Callable[[], Awaitable[None]],
+    ) -> None:
+        """`on_revoke` runs while the partitions are still this worker's, and all of them go."""
+        self._changelogs = changelogs
+        self._on_batch = on_batch
+        self._on_revoke = on_revoke
+        self._failure: BaseException | None = None
+        self._app = app = _application(settings)
+        self._consumer = cast(BatchConsumer, app.consumer)
+        self._consumer.sources = frozenset(changelogs)
+        self._consumer.before_revoke = self._revoke
+        self._thread = self._consumer.thread
+        self._recovery = _Recovery(app, app.tables, beacon=app.tables.beacon, loop=app.loop)
+        app.tables._recovery = self._recovery
+        self._tables = {topic: self._add(topic, log) for topic, log in changelogs.items()}
+        self._starting: asyncio.Task[None] | None = None
+
+    def start(self) -> None:
+        """Join and recover, in the background."""
+        self._starting = asyncio.create_task(self._app.start())
+
+    async def stop(self) -> None:
+        """Leave the group."""
+        await self._app.stop()
+
+    async def check(self) -> None:
+        """Raise whatever has gone wrong in an agent, in Faust or in the group."""
+        try:
+            if failure := self._failure or self._app.crash_reason:
+                raise failure
+            if self._starting and self._starting.done():
+                self._starting.result()
+            if (
+                self._consumer.started
+                and self._thread._consumer
+                and self._thread._consumer._fetcher
+            ):
+                await self._thread.run(self._thread.check_group())
+        except KafkaError as error:
+            raise ShiftwatchError(f"the consumer group failed: {error!r}") from error
+
+    def places(self) -> set[Place] | None:
+        """This worker's sensor partitions; None until their tables have been recovered."""
+        generation = self._consumer.generation
+        if generation is None or generation != self._recovery.completed_generation:
+            return None
+        assigned = {Place(*tp) for tp in self._app.assignor.assigned_actives()}
+        places = {place for place in assigned if place.topic in self._changelogs}
+        for place in places:
+            if self.table(place).changelog not in assigned:
+                raise ShiftwatchError(
+                    f"{place} was assigned without its changelog: the topic has gained partitions"
+                )
+        return places
+
+    def table(self, place: Place) -> TablePartition:
+        """The state of a sensor partition."""
+        changelog = Place(self._changelogs[place.topic].name, place.partition)
+        return TablePartition(self._tables[place.topic], changelog)
+
+    async def deliver_from(self, place: Place, offset: int) -> None:
+        """Have the partition's batches continue from `offset`."""
+        await self._thread.run(self._thread.deliver_from(place, offset))
+
+    async def offset_range(self, place: Place) -> tuple[int, int]:
+        """A partition's first offset, and the one after its last committed record."""
+        return await self._thread.run(self._thread.offset_range(place))
+
+    async def committed(self, place: Place) -> int | None:
+        """The group's offset, if it has one."""
+        return await self._thread.run(self._thread.committed_offset(place))
+
+    async def commit(self, place: Place, offset: int) -> bool:
+        """False if the partition is no longer this worker's."""
+        return await self._thread.run(self._thread.commit_offset(place, offset))
+
+    def _add(self, topic: str, changelog: Changelog) -> Any:
+        app = self._app
+        raw = {"key_serializer": "raw", "value_serializer": "raw", "acks": False}
+
+        async def agent(stream: Any) -> None:
+            async for event in stream.events():
+                await self._guarded(self._on_batch(event.message.batch))
+
+        app.agent(app.topic(topic, maxsize=_QUEUED_BATCHES, **raw), name=f"watch.{topic}")(agent)
+        # The id is in the folder's name, so files left by another cluster's changelog go unread.
+        return app.Table(
+            f"{topic[:100]}-{changelog.id}",
+            partitions=changelog.partitions,
+            changelog_topic=app.topic(changelog.name, allow_empty=True, **raw),
+            options=dict(ROCKSDB_OPTIONS),
+        )
+
+    async def _revoke(self) -> None:
+        self._recovery.completed_generation = None
+        await self._guarded(self._on_revoke())
+
+    async def _guarded(self, work: Awaitable[None]) -> None:
+        """Keep an error for `check`. Faust would restart the agent, and aiokafka only logs."""
+        try:
+            await work
+        except Exception as error:
+            self._failure = self._failure or error
+
+
+def _application(settings: Settings) -> Any:
+    class App(faust.App):
+        BootStrategy = _Boot
+
+        def _new_transport(self) -> Transport:
+            return _Transport(self.conf.broker_consumer, self, loop=self.loop)
+
+    return App(
+        settings.app_id,
+        loop=asyncio.get_running_loop(),
+        broker=[f"kafka://{server}" for server in settings.servers.split(",")],
+        broker_client_id=settings.app_id,
+        broker_session_timeout=settings.session_timeout,
+        broker_heartbeat_interval=min(settings.session_timeout / 5, 3.0),
+        broker_request_timeout=max(90.0, settings.session_timeout),
+        broker_max_poll_records=_RECORDS_A_FETCH,
+        broker_max_poll_interval=_MAX_POLL_INTERVAL,
+        consumer_auto_offset_reset="earliest",
+        datadir=settings.data_dir.absolute(),
+        store="rocksdb://",
+        stream_recovery_delay=0,
+        stream_wait_empty=False,
+        table_standby_replicas=0,  # a standby can drop a changelog record
+        topic_allow_declare=False,
+        topic_disable_leader=True,
+        web_enabled=False,
+    )

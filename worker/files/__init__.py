@@ -1,0 +1,1 @@
+"""CSV and JSON Lines files, read as the records that a sensor topic would hold."""

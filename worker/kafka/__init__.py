@@ -1,0 +1,1 @@
+"""Everything done through confluent-kafka: topics, plain reading and confirmed sending."""

@@ -1,0 +1,80 @@
+"""The connection to a cluster, and the settings that every client of it shares."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from confluent_kafka import Consumer, KafkaException, Producer
+from confluent_kafka.admin import AdminClient, ClusterMetadata
+
+from worker.config.settings import Settings
+from worker.errors import ShiftwatchError
+
+LARGEST_RECORD = 8 * 2**20
+"""What the changelogs and the models topic are created to take: a wide stream needs over 1 MiB."""
+
+
+class Cluster:
+    """Makes clients. Creating it fails, with a plain message, if no broker answers."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.timeout = settings.broker_timeout
+        self._common: dict[str, Any] = {
+            "bootstrap.servers": settings.servers,
+            "client.id": settings.app_id,
+            "logger": logging.getLogger("librdkafka"),
+        }
+        self.admin = AdminClient(self._common)
+        self.is_built_in = (self._metadata().cluster_id or "").startswith("mockCluster")
+        """Whether this is the cluster inside librdkafka, which answers no admin request."""
+
+    def partition_counts(self) -> dict[str, int]:
+        """Every topic that exists. Asking for all of them makes no broker create one."""
+        topics = self._metadata().topics
+        return {name: len(topic.partitions) for name, topic in topics.items() if topic.partitions}
+
+    def _metadata(self) -> ClusterMetadata:
+        try:
+            return self.admin.list_topics(timeout=self.timeout)
+        except KafkaException as error:
+            raise ShiftwatchError(
+                f"no Kafka broker answered at {self.settings.servers} within {self.timeout:g} s "
+                f"({error.args[0].str()}); check --bootstrap"
+            ) from None
+
+    def producer(self, batch_bytes: int) -> Producer:
+        """An idempotent producer that partitions keys as Java clients do."""
+        options = {
+            "enable.idempotence": True,
+            "acks": "all",
+            "partitioner": "murmur2_random",
+            "message.max.bytes": 1_000_000_000,  # the topic's limit is the one that counts
+            "batch.size": batch_bytes,
+            "queue.buffering.max.kbytes": 2**17,
+        }
+        return Producer(self._common | options)
+
+    def reader(self) -> Consumer:
+        """A consumer for `assign`, which joins no group and commits nothing."""
+        options = {
+            "group.id": f"{self.settings.app_id}.reader",
+            "enable.auto.commit": False,
+            "enable.partition.eof": True,
+            "auto.offset.reset": "earliest",
+            "isolation.level": "read_committed",
+            "fetch.wait.max.ms": 100,
+            "fetch.queue.backoff.ms": 20,
+            "queued.max.messages.kbytes": 2**14,
+        }
+        return Consumer(self._common | options)
+
+
+@contextmanager
+def explained(action: str) -> Iterator[None]:
+    """Turn a client's error into one that says what was being done."""
+    try:
+        yield
+    except KafkaException as error:
+        raise ShiftwatchError(f"cannot {action}: {error.args[0].str()}") from error

@@ -1,0 +1,115 @@
+"""Publishing models, and following them."""
+
+import logging
+import time
+
+from confluent_kafka import OFFSET_BEGINNING, TopicPartition
+
+from worker.errors import ShiftwatchError
+from worker.kafka.cluster import Cluster, explained
+from worker.kafka.reading import TopicRecord, TopicScan, is_end, offset_range
+from worker.kafka.sending import Sender
+from worker.kafka.topics import Topic, existing_topic, models_topic
+from worker.models.binding import Binding
+from worker.models.catalog import Catalog
+from worker.pipeline.counts import Counts
+from worker.text import key_text, time_text
+
+log = logging.getLogger(__name__)
+
+# One partition puts all models in one order, so one offset names a version of them all.
+_PARTITION = 0
+
+
+class ModelPublisher:
+    """Writes to the models topic. Nothing is certain until `flush` returns."""
+
+    def __init__(self, cluster: Cluster) -> None:
+        self._topic = models_topic(cluster)
+        self._sender = Sender(cluster, [self._topic])
+
+    def add(self, binding: Binding) -> None:
+        """Queue one binding."""
+        key, value = binding.record_key, binding.to_bytes()
+        if (size := len(key) + len(value) + 128) > self._topic.record_bytes:
+            raise ShiftwatchError(
+                f"the model for {key_text(key)!r} needs {size} bytes; raise max.message.bytes on "
+                f"{self._topic.name!r}, or watch fewer channels"
+            )
+        self._sender.send(self._topic.name, key, value, partition=_PARTITION)
+        self._sender.poll()
+
+    def flush(self) -> None:
+        """Block until all are stored."""
+        self._sender.flush()
+
+
+def published(cluster: Cluster) -> list[tuple[Binding, str, bool]]:
+    """Each binding that the topic still holds, oldest first: when it came, and if it is current."""
+    topic = existing_topic(cluster, cluster.settings.models, "calibrate first, or check --app-id")
+    found, latest = [], {}
+    for record in TopicScan(cluster, topic._replace(partitions=_PARTITION + 1)).records():
+        try:
+            if record.value is not None:
+                found.append((Binding.from_bytes(record.value), record))
+            latest[record.key] = record.offset
+        except ShiftwatchError as error:
+            log.warning("offset %d of %s is ignored: %s", record.offset, topic.name, error)
+    return [(b, time_text(r.timestamp * 1000), latest[r.key] == r.offset) for b, r in found]
+
+
+class ModelFeed:
+    """Keeps a catalog up to date with the models that suit this worker's monitors."""
+
+    def __init__(self, cluster: Cluster, topic: Topic, counts: Counts) -> None:
+        self.catalog = Catalog()
+        self._cluster = cluster
+        self._topic = topic.name
+        self._counts = counts
+        self._monitors = {monitor.name: monitor for monitor in cluster.settings.monitors}
+        self._position = 0
+        self._reader = cluster.reader()
+        self._reader.assign([TopicPartition(topic.name, _PARTITION, OFFSET_BEGINNING)])
+
+    def poll(self, timeout: float = 0) -> None:
+        """Take in whatever has arrived."""
+        with explained(f"read the topic {self._topic!r}"):
+            while messages := self._reader.consume(100, timeout):
+                for message in messages:
+                    if is_end(message):
+                        self._position = message.offset() or 0
+                    else:
+                        self._enter(TopicRecord.of(message))
+
+    def catch_up(self) -> None:
+        """Block until the catalog holds everything published so far."""
+        with explained(f"read the topic {self._topic!r}"):
+            _, end = offset_range(self._cluster, self._reader, self._topic, _PARTITION)
+        progress, deadline = -1, 0.0
+        while self._position < end:
+            if progress != self._position:
+                progress, deadline = self._position, time.monotonic() + 6 * self._cluster.timeout
+            elif time.monotonic() > deadline:
+                raise ShiftwatchError(f"reading the topic {self._topic!r} has stalled")
+            self.poll(0.02)
+
+    def close(self) -> None:
+        """Release the consumer."""
+        self._reader.close()
+
+    def _enter(self, record: TopicRecord) -> None:
+        self._position = record.offset + 1
+        name = record.key or b""
+        monitor = self._monitors.get(key_text(name.partition(b"/")[0]))
+        if monitor is None:
+            return
+        try:
+            model = None if record.value is None else Binding.from_bytes(record.value).model
+            if model and (conflict := model.conflict_with(monitor)):
+                raise ShiftwatchError(f"model {model.id} contradicts the settings: {conflict}")
+        except ShiftwatchError as error:
+            self._counts["models_ignored"] += 1
+            log.error("the model for %r is ignored: %s", key_text(name), error)
+            return
+        self._counts["models_read"] += 1
+        self.catalog.add(record.offset, name, model)

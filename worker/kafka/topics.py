@@ -1,0 +1,112 @@
+"""Creating Shiftwatch's own topics, and checking those that exist."""
+
+import logging
+import time
+from typing import NamedTuple
+
+from confluent_kafka import KafkaError, KafkaException, TopicCollection
+from confluent_kafka.admin import ConfigResource, ResourceType
+from confluent_kafka.cimpl import NewTopic
+
+from worker.errors import ShiftwatchError
+from worker.kafka.cluster import LARGEST_RECORD, Cluster, explained
+
+log = logging.getLogger(__name__)
+
+DEFAULT_RECORD = 2**20
+_BROKER_DEFAULT = -1
+_COMPACTED = {"cleanup.policy": "compact", "max.message.bytes": str(LARGEST_RECORD)}
+# Kafka never compacts the active segment, so a large one makes recovery read old checkpoints.
+_CHANGELOG = _COMPACTED | {
+    "segment.bytes": str(32 * 2**20),
+    "segment.ms": str(3_600_000),
+    "min.cleanable.dirty.ratio": "0.1",
+}
+
+
+class Topic(NamedTuple):
+    """A topic that exists."""
+
+    name: str
+    partitions: int
+    id: str
+    """Differs after the topic is deleted and created again. Empty on the built-in cluster."""
+    record_bytes: int = DEFAULT_RECORD
+
+
+def existing_topic(cluster: Cluster, name: str, advice: str = "create it first") -> Topic:
+    """A topic that is not ours to create."""
+    partitions = cluster.partition_counts().get(name)
+    if partitions is None:
+        raise ShiftwatchError(f"the topic {name!r} does not exist; {advice}")
+    if cluster.is_built_in:
+        return Topic(name, partitions, "")
+    with explained(f"describe the topic {name!r}"):
+        names = TopicCollection([name])
+        found = cluster.admin.describe_topics(names, request_timeout=cluster.timeout)[name].result()
+    halves = found.topic_id.get_most_significant_bits(), found.topic_id.get_least_significant_bits()
+    return Topic(name, partitions, "".join(f"{half % 2**64:016x}" for half in halves))
+
+
+def plain_topic(cluster: Cluster, name: str, partitions: int = _BROKER_DEFAULT) -> Topic:
+    """A topic with the broker's defaults, created if need be."""
+    return _own_topic(cluster, name, partitions, {})
+
+
+def models_topic(cluster: Cluster) -> Topic:
+    """The compacted models topic, created if need be. Only its partition 0 is used."""
+    return _own_topic(cluster, cluster.settings.models, 1, _COMPACTED)
+
+
+def changelog_topic(cluster: Cluster, source: Topic) -> Topic:
+    """The changelog of a sensor topic, created if need be, partition for partition."""
+    name = cluster.settings.changelog(source.name)
+    topic = _own_topic(cluster, name, source.partitions, _CHANGELOG)
+    if topic.partitions != source.partitions:
+        raise ShiftwatchError(
+            f"{source.name!r} has {source.partitions} partitions and its changelog {name!r} has "
+            f"{topic.partitions}. Keys have moved between partitions: stop the workers and delete "
+            "the changelog, and every stream starts afresh"
+        )
+    return topic
+
+
+def _own_topic(cluster: Cluster, name: str, partitions: int, config: dict[str, str]) -> Topic:
+    if cluster.is_built_in:  # there, a topic appears when it is asked about
+        cluster.admin.list_topics(name, cluster.timeout)
+    if cluster.is_built_in or not cluster.settings.manage_topics:
+        return existing_topic(cluster, name, "create it, or set manage_topics to true")
+    if name not in cluster.partition_counts():
+        _create(cluster, name, partitions, config)
+    topic = existing_topic(cluster, name, "it was created, but has not appeared; try again")
+    with explained(f"read the configuration of the topic {name!r}"):
+        resource = ConfigResource(ResourceType.TOPIC, name)
+        pending = cluster.admin.describe_configs([resource], request_timeout=cluster.timeout)
+        actual = {key: entry.value for key, entry in pending[resource].result().items()}
+    wanted, policy = config.get("cleanup.policy"), actual["cleanup.policy"]
+    if wanted and policy != wanted:
+        raise ShiftwatchError(
+            f"the topic {name!r} has cleanup.policy={policy}, under which Kafka deletes what "
+            f"Shiftwatch needs; set cleanup.policy={wanted}"
+        )
+    if not wanted and "compact" in policy:
+        raise ShiftwatchError(
+            f"the topic {name!r} is compacted, so a key's next record would erase its last; "
+            "set cleanup.policy=delete"
+        )
+    return topic._replace(record_bytes=int(actual["max.message.bytes"]))
+
+
+def _create(cluster: Cluster, name: str, partitions: int, config: dict[str, str]) -> None:
+    replicas = cluster.settings.replication_factor or _BROKER_DEFAULT
+    request = NewTopic(name, partitions, replicas, config=config)
+    with explained(f"create the topic {name!r}"):
+        try:
+            cluster.admin.create_topics([request], request_timeout=cluster.timeout)[name].result()
+            log.info("created the topic %s", name)
+        except KafkaException as error:
+            if error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:  # by another worker
+                raise
+    deadline = time.monotonic() + cluster.timeout
+    while name not in cluster.partition_counts() and time.monotonic() < deadline:
+        time.sleep(0.05)

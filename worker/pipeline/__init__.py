@@ -1,0 +1,1 @@
+"""From records to alerts, with no I/O. `run` and `replay` share it."""

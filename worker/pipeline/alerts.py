@@ -1,0 +1,62 @@
+"""Alerts, as alert.schema.json describes them."""
+
+from hashlib import blake2b
+from typing import Any, NamedTuple
+
+import orjson
+
+from worker.models.stream_model import StreamModel
+from worker.pipeline.bank import Crossing
+from worker.pipeline.explain import channel_shares
+from worker.pipeline.records import Locator, Record
+from worker.text import key_text, time_text
+
+SCHEMA_VERSION = 1
+
+
+class Alert(NamedTuple):
+    """An alert, with the key and offset of the record that raised it."""
+
+    key: bytes
+    offset: int
+    fields: dict[str, Any]
+
+    def to_json(self) -> bytes:
+        """The value that is published."""
+        return orjson.dumps(self.fields)
+
+
+class Scored(NamedTuple):
+    """A sample on its way through a bank."""
+
+    key: bytes
+    model: StreamModel
+    record: Record
+    number: int
+    """The alert's `index`."""
+    time: float | None
+
+
+def change_alert(monitor: str, sample: Scored, crossing: Crossing, locate: Locator) -> Alert:
+    """The alert for a crossing at `sample`."""
+    key, model, record, index, time = sample
+    kind, detector, source = "change", model.model.detector.name, locate(record.offset)
+    identity = [monitor, key.hex(), detector, kind, list(source.values()), record.timestamp]
+    fields = {
+        "schema_version": SCHEMA_VERSION,
+        "id": blake2b(orjson.dumps(identity), digest_size=16).hexdigest(),
+        "type": kind,
+        "monitor": monitor,
+        "key": key_text(key),
+        "detector": detector,
+        "statistic": crossing.statistic,
+        "threshold": model.model.threshold,
+        "model": model.id,
+        "detected_at": None if time is None else time_text(time),
+        "index": index,
+        "changed_at": None if crossing.changed_at is None else time_text(crossing.changed_at),
+        "change_index": index - crossing.span + 1,
+        "channels": channel_shares(model.layout.channels, crossing.before, crossing.after),
+        "source": source,
+    }
+    return Alert(key, record.offset, fields)

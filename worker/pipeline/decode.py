@@ -1,0 +1,158 @@
+"""From a record's bytes to a sample."""
+
+import json
+import math
+from array import array
+from typing import Any, NamedTuple
+
+import orjson
+
+from worker.config.settings import Limits, Monitor
+from worker.pipeline.counts import Counts
+from worker.pipeline.records import Reason, Record, UnusableError
+from worker.pipeline.times import TIME_FIELDS, parse_time, record_time
+
+LONGEST_NAME = 256
+
+
+class Sample(NamedTuple):
+    """The finite readings of one record."""
+
+    time: float | None
+    """Microseconds since the epoch."""
+    names: tuple[str, ...]
+    readings: "array[float]"
+    array_length: int | None
+
+
+class Decoder:
+    """Applies a monitor's rules for messages. Notable fields are tallied in `counts`."""
+
+    def __init__(self, monitor: Monitor, limits: Limits, counts: Counts) -> None:
+        self._monitor = monitor
+        self._limits = limits
+        self._counts = counts
+        self._time_fields = (monitor.time_field,) if monitor.time_field else TIME_FIELDS
+        # Names that needed neither filtering nor a check last time, as is usual for a fleet.
+        self._plain_names: tuple[str, ...] | None = None
+
+    def key(self, record: Record) -> bytes:
+        """The stream key. Raises UnusableError."""
+        key, limit = record.key, self._limits.key_bytes
+        if not key:
+            raise UnusableError(Reason.NO_KEY, "the record has no key")
+        if len(key) > limit:
+            raise UnusableError(Reason.KEY_TOO_LONG, _past(len(key), "bytes", "key_bytes", limit))
+        return key
+
+    def sample(self, record: Record) -> Sample:
+        """Raises UnusableError."""
+        value, limit = record.value or b"", self._limits.message_bytes
+        if len(value) > limit:
+            detail = _past(len(value), "bytes", "message_bytes", limit)
+            raise UnusableError(Reason.MESSAGE_TOO_LARGE, detail)
+        message, finite = parse_json(value)
+        time = None
+        if type(message) is dict:
+            time = self._take_time(message)
+            if type(message.get("values")) in (dict, list):
+                message = message["values"]
+        if time is None:
+            time = record_time(record.timestamp)
+        if finite and type(message) is dict and tuple(message) == self._plain_names:
+            try:
+                return Sample(time, self._plain_names, array("d", message.values()), None)
+            except TypeError:
+                pass  # not all are numbers
+        found = self._channels(message)
+        names = tuple(found)
+        if type(message) is dict:
+            self._plain_names = names
+        length = len(message) if type(message) is list else None
+        return Sample(time, names, array("d", found.values()), length)
+
+    def _take_time(self, message: dict[str, Any]) -> float | None:
+        """Remove the time, so that it is never a channel."""
+        for field in self._time_fields:
+            if field in message:
+                given = message.pop(field)
+                break
+        else:
+            given = self._take_spelled_otherwise(message)
+        time = parse_time(given)
+        if time is None and given is not None:
+            self._counts["unreadable_times"] += 1
+        return time
+
+    def _take_spelled_otherwise(self, message: dict[str, Any]) -> object:
+        if self._monitor.time_field:
+            return pop_path(message, self._monitor.time_field)
+        name = next((name for name in message if name.lower() in TIME_FIELDS), None)
+        return None if name is None else message.pop(name)
+
+    def _channels(self, message: object) -> dict[str, float]:
+        found: dict[str, float] = {}
+        pending = [("", message) if type(message) in (dict, list) else ("value", message)]
+        while pending:
+            name, value = pending.pop()
+            if isinstance(value, dict | list):
+                fields = value.items() if isinstance(value, dict) else enumerate(value)
+                # A path is cut just past the limit, so that deep nesting cannot fill memory.
+                prefix = f"{name[: LONGEST_NAME + 1]}." if value is not message else ""
+                pending.extend(reversed([(f"{prefix}{field}", inner) for field, inner in fields]))
+            elif (reading := _reading(value)) is not None and self._monitor.watches(name):
+                _check_name(name)
+                found[name] = reading
+                if len(found) > self._limits.channels:
+                    detail = f"more than {self._limits.channels} channels (limits.channels)"
+                    raise UnusableError(Reason.TOO_MANY_CHANNELS, detail)
+        if not found:
+            raise UnusableError(Reason.NO_CHANNEL, "the message holds no finite number to watch")
+        return found
+
+
+def parse_json(value: bytes) -> tuple[Any, bool]:
+    """The parsed value, and whether it was strict JSON, whose numbers are all finite."""
+    try:
+        return orjson.loads(value), True
+    except orjson.JSONDecodeError as strict_error:
+        try:
+            # Python's own encoder writes NaN and Infinity, and only its decoder reads them.
+            return json.loads(value.decode("utf-8-sig")), False
+        except (ValueError, RecursionError):
+            detail = f"the value is not JSON: {strict_error.msg}" if value else "the value is empty"
+            raise UnusableError(Reason.NOT_JSON, detail) from None
+
+
+def pop_path(message: object, path: str) -> object:
+    """Remove and return the field at a dotted path; None if there is none."""
+    while isinstance(message, dict):
+        if path in message or "." not in path:
+            return message.pop(path, None)
+        parent, path = path.split(".", 1)
+        message = message.get(parent)
+    return None
+
+
+def _reading(value: Any) -> float | None:
+    # float() reads "2024_01" as a number, which nobody means.
+    if value is None or (type(value) is str and "_" in value):
+        return None
+    try:
+        number = float(value)
+    except (ValueError, OverflowError):
+        return None
+    return number if math.isfinite(number) else None
+
+
+def _check_name(name: str) -> None:
+    try:
+        size = len(name.encode())
+    except UnicodeEncodeError:
+        raise UnusableError(Reason.NOT_JSON, "a channel's name is not valid Unicode") from None
+    if size > LONGEST_NAME:
+        raise UnusableError(Reason.NAME_TOO_LONG, f"a channel's name is over {LONGEST_NAME} bytes")
+
+
+def _past(size: int, unit: str, setting: str, limit: int) -> str:
+    return f"{size} {unit} is more than {limit} (limits.{setting})"

@@ -1,0 +1,124 @@
+"""How a stream starts, learns, changes its model, and comes back from storage."""
+
+from dataclasses import asdict
+from hashlib import blake2b
+
+import orjson
+
+from detectors import Detector, learn
+from worker.config.settings import Limits, Monitor
+from worker.envelope import CorruptError
+from worker.models.catalog import Edition
+from worker.models.stream_model import Layout, StreamModel
+from worker.pipeline.bank import Bank
+from worker.pipeline.channels import Collector
+from worker.pipeline.counts import Counts
+from worker.pipeline.decode import Sample
+from worker.pipeline.records import Reason, UnusableError
+from worker.pipeline.stream import Phase, SavedStream, Stream, Watch
+
+# Room in a record for the envelope, its header and Kafka's own framing.
+_RECORD_OVERHEAD = 4096
+
+
+class LifeCycle:
+    """One monitor's rules, and the banks that its watched streams live in."""
+
+    def __init__(
+        self, monitor: Monitor, limits: Limits, record_bytes: float, counts: Counts
+    ) -> None:
+        """A stream whose state could outgrow `record_bytes` is refused at its start."""
+        self._monitor = monitor
+        self._limits = limits
+        self._record_bytes = record_bytes
+        self._counts = counts
+        self._detector = monitor.detector.build()
+        self._banks: dict[tuple[Detector, int], Bank] = {}
+        recipe = [self._detector.name, asdict(self._detector), monitor.arl, monitor.warmup]
+        recipe += [monitor.seed, sorted(monitor.channels), sorted(monitor.ignore)]
+        self.recipe = blake2b(orjson.dumps(recipe), digest_size=8).hexdigest()
+
+    def follow(self, stream: Stream, edition: Edition) -> None:
+        """Put the stream under the model that `edition` has for it. Raises UnusableError."""
+        calibrated = stream.phase is Phase.CALIBRATED
+        model = edition.model_for(stream.key, had_one=calibrated)
+        if model is None:
+            if calibrated or stream.activity is None:
+                self.release(stream)
+                stream.phase, stream.activity = Phase.LEARNING, Collector()
+        elif not isinstance(stream.activity, Watch) or stream.activity.model.id != model.id:
+            self._require_room(Bank.saved_size(model.model.detector, model.model.channels))
+            self._watch(stream, Phase.CALIBRATED, model)
+        stream.edition = edition
+
+    def collect(self, stream: Stream, rows: Collector, sample: Sample) -> None:
+        """Add a sample to a learning stream, and watch it once it has enough."""
+        monitor = self._monitor
+        layout = rows.widened_for(sample, self._limits.channels)
+        if layout is not rows.layout:
+            self._require_room(self._learning_size(layout))
+        rows.add(sample, layout)
+        if len(rows) >= monitor.warmup:
+            layout, table = rows.table()
+            model = learn(table, self._detector, arl=monitor.arl, seed=monitor.seed)
+            self._watch(stream, Phase.LEARNED, StreamModel.of(model, layout, self._detector))
+            stream.baseline_is_stored = False
+
+    def resume(
+        self, stream: Stream, saved: SavedStream, baseline: bytes | None, edition: Edition
+    ) -> None:
+        """Carry on from `saved` if its model or settings still hold. Raises CorruptError."""
+        stream.offset, stream.count, stream.phase = saved.offset, saved.samples, saved.phase
+        if saved.phase is Phase.CALIBRATED:
+            model = edition.model_for(stream.key)
+            if model is None or model.id != saved.model:
+                return
+        elif saved.recipe != self.recipe:
+            self._counts["streams_restarted"] += 1
+            return
+        elif saved.phase is Phase.LEARNING:
+            stream.activity = Collector(saved.layout, saved.sections[0])
+            return
+        else:
+            model = StreamModel.from_bytes(baseline or b"")
+            if model.id != saved.model:
+                raise CorruptError("the stored baseline is not the one that the state was under")
+            stream.baseline_is_stored = True
+        try:
+            self._watch(stream, saved.phase, model, saved.sections)
+        except (IndexError, ValueError) as error:
+            raise CorruptError(f"the stream state does not fit its model: {error}") from error
+
+    def release(self, stream: Stream) -> None:
+        """Free the stream's live state."""
+        if isinstance(watch := stream.activity, Watch):
+            watch.bank.remove(watch.slot)
+            if not len(watch.bank):
+                del self._banks[watch.model.model.detector, watch.model.model.channels]
+        stream.activity = None
+
+    def _watch(
+        self, stream: Stream, phase: Phase, model: StreamModel, saved: list[bytes] | None = None
+    ) -> None:
+        self.release(stream)
+        shape = model.model.detector, model.model.channels
+        if shape not in self._banks:
+            self._banks[shape] = Bank(*shape)
+        bank = self._banks[shape]
+        stream.phase, stream.activity = phase, Watch(model, bank, bank.add(model.model, saved))
+
+    def _learning_size(self, layout: Layout) -> int:
+        """The largest record that a stream learning these channels will ever need."""
+        d, warmup = len(layout.channels), self._monitor.warmup
+        detector = self._detector.sized_for(warmup)
+        sizes = 8 * d * warmup, detector.fitted_size(d) + 16 * d, Bank.saved_size(detector, d)
+        return max(sizes) + len(orjson.dumps(layout.channels))
+
+    def _require_room(self, size: int) -> None:
+        size += _RECORD_OVERHEAD + self._limits.key_bytes
+        if size > self._record_bytes:
+            raise UnusableError(
+                Reason.STATE_TOO_LARGE,
+                f"the stream's state needs {size} bytes, and its changelog takes "
+                f"{self._record_bytes:.0f}; raise that topic's max.message.bytes, or lower warmup",
+            )

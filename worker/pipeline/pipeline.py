@@ -1,0 +1,118 @@
+"""The way from a batch of records to its alerts."""
+
+import math
+from array import array
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from worker.config.settings import Limits, Monitor
+from worker.models.catalog import Edition
+from worker.pipeline.alerts import Alert, Scored, change_alert
+from worker.pipeline.bank import Bank
+from worker.pipeline.cache import Lookup, StreamCache
+from worker.pipeline.channels import Collector, align
+from worker.pipeline.counts import Counts
+from worker.pipeline.decode import Decoder
+from worker.pipeline.life_cycle import LifeCycle
+from worker.pipeline.records import Locator, Record, Rejection, UnusableError
+from worker.pipeline.stream import Watch
+
+
+class Outcome(NamedTuple):
+    """What a batch gave, in offset order."""
+
+    alerts: list[Alert]
+    rejections: list[Rejection]
+
+
+class Storage(NamedTuple):
+    """The table under a pipeline. By default there is none."""
+
+    lookup: Lookup = lambda _key: None
+    record_bytes: float = math.inf
+
+
+class _Queue:
+    """The samples of a batch that one bank will score."""
+
+    def __init__(self) -> None:
+        self.samples: list[Scored] = []
+        self.slots = array("q")
+        self.times = array("d")
+        self.readings = array("d")
+
+
+class Pipeline:
+    """One monitor on one partition or file.
+
+    The outcome depends on the records and the editions alone: not on how the records are cut into
+    batches, nor on when streams are saved, evicted and loaded.
+    """
+
+    def __init__(
+        self,
+        monitor: Monitor,
+        limits: Limits,
+        edition: Edition,
+        counts: Counts,
+        storage: Storage = Storage(),  # noqa: B008
+    ) -> None:
+        self.monitor = monitor
+        self.edition = edition
+        """May be replaced between batches. A stream follows at its next sample."""
+        self._counts = counts
+        self._decoder = Decoder(monitor, limits, counts)
+        self._life = LifeCycle(monitor, limits, storage.record_bytes, counts)
+        self.cache = StreamCache(monitor.name, self._life, storage.lookup, counts)
+
+    def process(self, records: Iterable[Record], locate: Locator) -> Outcome:
+        """Apply records, which must come in offset order."""
+        outcome = Outcome([], [])
+        queues: defaultdict[Bank, _Queue] = defaultdict(_Queue)
+        for record in records:
+            try:
+                self._admit(record, queues)
+            except UnusableError as error:
+                outcome.rejections.append(Rejection(record, error.reason, str(error)))
+                self._counts[f"rejected.{error.reason}"] += 1
+        for bank, queue in queues.items():
+            readings = np.frombuffer(queue.readings).reshape(len(queue.samples), -1)
+            slots, times = np.frombuffer(queue.slots, np.int64), np.frombuffer(queue.times)
+            advance = bank.advance(slots, times, readings)
+            for crossing in advance.crossings:
+                sample = queue.samples[crossing.row]
+                outcome.alerts.append(change_alert(self.monitor.name, sample, crossing, locate))
+            self._counts["watched"] += advance.watched
+            self._counts.allowed_false_alarms += advance.allowed_false_alarms
+        outcome.alerts.sort(key=lambda alert: alert.offset)
+        self._counts["alerts"] += len(outcome.alerts)
+        return outcome
+
+    def _admit(self, record: Record, queues: defaultdict[Bank, _Queue]) -> None:
+        key = self._decoder.key(record)
+        stream = self.cache.streams.get(key) or self.cache.load(key, self.edition)
+        if record.offset <= stream.offset:
+            self._counts["repeats"] += 1
+            return
+        sample = self._decoder.sample(record)
+        if stream.edition is not self.edition:
+            self._life.follow(stream, self.edition)
+        activity = stream.activity
+        if isinstance(activity, Watch):
+            readings, unknown = align(sample, activity.model.layout)
+            if unknown:
+                self._counts["unknown_channels"] += unknown
+            queue = queues[activity.bank]
+            queue.samples.append(Scored(key, activity.model, record, stream.count, sample.time))
+            queue.slots.append(activity.slot)
+            queue.times.append(math.nan if sample.time is None else sample.time)
+            queue.readings.extend(readings)
+        elif isinstance(activity, Collector):
+            self._life.collect(stream, activity, sample)
+        stream.offset = record.offset
+        stream.count += 1
+        self.cache.dirty.add(key)
+        self._counts["samples"] += 1

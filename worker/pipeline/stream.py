@@ -1,0 +1,91 @@
+"""One stream, and its stored form."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple, Self
+
+from worker.envelope import CorruptError, Envelope
+from worker.models.catalog import Edition
+from worker.models.stream_model import Layout, StreamModel
+from worker.pipeline.bank import Bank
+from worker.pipeline.channels import Collector
+
+_ENVELOPE = Envelope("stream state", b"SWST", 1)
+
+
+class Phase(StrEnum):
+    """Where a stream's idea of normal comes from."""
+
+    LEARNING = "learning"
+    LEARNED = "learned"
+    CALIBRATED = "calibrated"
+
+
+class Watch(NamedTuple):
+    """A watched stream's model, and where its live state is."""
+
+    model: StreamModel
+    bank: Bank
+    slot: int
+
+
+@dataclass(slots=True)
+class Stream:
+    """A key in memory."""
+
+    key: bytes
+    edition: Edition | None = None
+    """The models under which `activity` was chosen."""
+    offset: int = -1
+    """Of the last record applied. A record at or below it is a repeat."""
+    count: int = 0
+    phase: Phase = Phase.LEARNING
+    activity: Watch | Collector | None = None
+    baseline_is_stored: bool = False
+
+
+class SavedStream(NamedTuple):
+    """What a checkpoint keeps of a stream. A learned baseline is stored apart, once."""
+
+    offset: int
+    samples: int
+    phase: Phase
+    recipe: str
+    """A digest of the settings that learning depends on."""
+    model: str | None
+    layout: Layout | None
+    """While learning."""
+    sections: list[bytes]
+
+    @classmethod
+    def of(cls, stream: Stream, recipe: str) -> Self:
+        """A copy of the stream as it is now."""
+        common = stream.offset, stream.count, stream.phase, recipe
+        if isinstance(watch := stream.activity, Watch):
+            return cls(*common, watch.model.id, None, watch.bank.save(watch.slot))
+        rows = stream.activity if isinstance(stream.activity, Collector) else Collector()
+        return cls(*common, None, rows.layout, [rows.readings.tobytes()])
+
+    def to_bytes(self) -> bytes:
+        """The table's value."""
+        header = self._asdict() | {"layout": self.layout and self.layout._asdict()}
+        del header["sections"]
+        return _ENVELOPE.seal(header, self.sections)
+
+    @classmethod
+    def from_bytes(cls, sealed: bytes) -> Self:
+        """Raises CorruptError or NewerFormatError."""
+        header, sections = _ENVELOPE.open(sealed)
+        try:
+            layout = header["layout"]
+            return cls(
+                int(header["offset"]),
+                int(header["samples"]),
+                Phase(header["phase"]),
+                header["recipe"],
+                header["model"],
+                layout and Layout(tuple(layout["channels"]), layout["array_length"]),
+                sections,
+            )
+        except (KeyError, TypeError, ValueError) as error:
+            raise CorruptError(f"the stream state cannot be read: {error!r}") from error

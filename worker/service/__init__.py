@@ -1,0 +1,1 @@
+"""The worker: partitions, their checkpoints, and the process around them."""

@@ -1,0 +1,42 @@
+"""What a worker's partitions share."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from worker.config.settings import Settings
+from worker.errors import UsageError
+from worker.kafka.cluster import Cluster
+from worker.kafka.model_topic import ModelFeed
+from worker.kafka.sending import Sender
+from worker.kafka.topics import Topic, changelog_topic, existing_topic, models_topic, plain_topic
+from worker.pipeline.counts import Counts
+
+
+@dataclass(frozen=True)
+class Context:
+    """Settings, topics and clients. `sources` and `changelogs` are by sensor topic."""
+
+    settings: Settings
+    sources: dict[str, Topic]
+    changelogs: dict[str, Topic]
+    alerts: Topic
+    dead_letters: Topic
+    sender: Sender
+    models: ModelFeed
+    counts: Counts
+
+    @classmethod
+    def connect(cls, settings: Settings) -> Self:
+        """Check the sensor topics, and create or check the worker's own."""
+        for monitor in settings.monitors:
+            if not monitor.topics:
+                raise UsageError(f"monitor {monitor.name!r} has no sensor topic; pass --topic")
+        cluster = Cluster(settings)
+        sources = {name: existing_topic(cluster, name) for name in settings.topics}
+        changelogs = {name: changelog_topic(cluster, topic) for name, topic in sources.items()}
+        alerts = plain_topic(cluster, settings.alerts)
+        dead_letters = plain_topic(cluster, settings.dead_letters)
+        sender = Sender(cluster, [alerts, dead_letters, *changelogs.values()])
+        counts = Counts()
+        models = ModelFeed(cluster, models_topic(cluster), counts)
+        return cls(settings, sources, changelogs, alerts, dead_letters, sender, models, counts)

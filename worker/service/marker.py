@@ -1,0 +1,34 @@
+"""The record that ends every checkpoint of a partition."""
+
+from typing import NamedTuple, Self
+
+from worker.envelope import CorruptError, Envelope
+
+MARKER_KEY = b"partition"
+
+_ENVELOPE = Envelope("partition marker", b"SWPM", 1)
+
+
+class Marker(NamedTuple):
+    """Where to go on from, and under which models."""
+
+    topic_id: str
+    position: int
+    """Every record below this offset is in the stored states, and its alerts have been sent."""
+    models: int
+    """The version of the catalog under which records from `position` on are scored."""
+    scored_until: int | None
+    """No record from here on has been scored. None while a worker holds the partition."""
+
+    def to_bytes(self) -> bytes:
+        """The table's value."""
+        return _ENVELOPE.seal(self._asdict())
+
+    @classmethod
+    def from_bytes(cls, sealed: bytes) -> Self:
+        """Raises CorruptError or NewerFormatError."""
+        header, _ = _ENVELOPE.open(sealed)
+        try:
+            return cls(**header)
+        except TypeError as error:
+            raise CorruptError(f"the partition marker cannot be read: {error}") from error

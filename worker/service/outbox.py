@@ -1,0 +1,53 @@
+"""A partition's alerts and dead letters, sent at once and confirmed later."""
+
+from worker.faust_bridge.batch import Place
+from worker.kafka.sending import Receipts, Sender
+from worker.kafka.topics import Topic
+from worker.pipeline.pipeline import Outcome
+from worker.pipeline.records import Rejection
+
+# Room for the headers and Kafka's own framing.
+_DEAD_LETTER_OVERHEAD = 4096
+_LONGEST_DETAIL = 500
+
+
+class Outbox:
+    """`post` never yields to the event loop, so no state is saved before its alerts are queued."""
+
+    def __init__(self, sender: Sender, alerts: Topic, dead_letters: Topic, place: Place) -> None:
+        self._sender = sender
+        self._alerts = alerts
+        self._dead_letters = dead_letters
+        self._place = place
+        self._receipts = Receipts()
+
+    def post(self, monitor: str, outcome: Outcome) -> None:
+        """Queue all that a batch gave."""
+        for alert in outcome.alerts:
+            self._sender.send(self._alerts.name, alert.key, alert.to_json(), self._receipts)
+        for rejection in outcome.rejections:
+            self._post_dead_letter(monitor, rejection)
+
+    async def confirm(self) -> None:
+        """Return once the broker has stored all that was posted before this call."""
+        earlier, self._receipts = self._receipts, Receipts()
+        await self._sender.confirm(earlier)
+
+    def _post_dead_letter(self, monitor: str, rejection: Rejection) -> None:
+        record = rejection.record
+        headers = {
+            "reason": str(rejection.reason),
+            "detail": rejection.detail[:_LONGEST_DETAIL],
+            "monitor": monitor,
+            "topic": self._place.topic,
+            "partition": str(self._place.partition),
+            "offset": str(record.offset),
+            "timestamp": str(record.timestamp),
+        }
+        key, value = record.key, record.value
+        room = max(self._dead_letters.record_bytes - _DEAD_LETTER_OVERHEAD, 0)
+        if (size := len(key or b"") + len(value or b"")) > room:
+            headers["truncated"] = str(size)
+            key = key and key[: room // 2]
+            value = value and value[: room - len(key or b"")]
+        self._sender.send(self._dead_letters.name, key, value, self._receipts, headers=headers)

@@ -1,0 +1,69 @@
+"""The worker's process: start, signals, and the two ways to end."""
+
+import asyncio
+import logging
+import signal
+from contextlib import closing, suppress
+from pathlib import Path
+from tempfile import TemporaryFile
+
+from worker.config.settings import Settings
+from worker.errors import ShiftwatchError
+from worker.service import status
+from worker.service.context import Context
+from worker.service.worker import Worker
+
+log = logging.getLogger(__name__)
+
+# Together under the 30 s that Kubernetes grants by default.
+_LAST_CHECKPOINT_SECONDS = 20.0
+_LEAVE_SECONDS = 5.0
+
+
+def run_worker(settings: Settings) -> None:
+    """Run until SIGTERM or SIGINT, and end with a checkpoint. An error ends it without one."""
+    context = Context.connect(settings)
+    with closing(context.models):
+        _require_writable(settings.data_dir)
+        context.models.catch_up()
+        asyncio.run(_serve(context))
+    log.info("stopped: %s", context.counts)
+
+
+async def _serve(context: Context) -> None:
+    stop = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    worker = Worker(context)
+
+    async def until_stopped() -> None:
+        await stop.wait()
+        try:
+            await asyncio.wait_for(worker.finish(), _LAST_CHECKPOINT_SECONDS)
+        except TimeoutError:
+            raise ShiftwatchError(
+                "the last checkpoint timed out; the next start goes on from the one before"
+            ) from None
+
+    async with status.probes(context.settings, lambda: worker.ready):
+        worker.group.start()
+        jobs = until_stopped(), worker.watch(), worker.keep(), status.report(context.counts)
+        tasks = [asyncio.create_task(job) for job in jobs]
+        try:
+            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            for task in done:
+                task.result()
+        finally:
+            for task in tasks:
+                task.cancel()
+            worker.abandon()
+            with suppress(TimeoutError):
+                await asyncio.wait_for(worker.group.stop(), _LEAVE_SECONDS)
+
+
+def _require_writable(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise ShiftwatchError(f"cannot use {folder} as --data-dir: {error.strerror}") from None
