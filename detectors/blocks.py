@@ -75,7 +75,7 @@ class BlockDetector(Detector):
             raise ValueError(f"{self} needs {self.fit_rows} rows to fit on, not {len(reference)}")
         rows = rng.permutation(reference)
         decay = kernel.decay_for(self.bandwidth * kernel.median_distance(rows))
-        _, variance = kernel.moments(rows[:_VARIANCE_ROWS], decay)
+        variance = kernel.centred_variance(rows[:_VARIANCE_ROWS], decay)
         return self.fit_blocks(rows[: self.blocks * self.window], decay, variance)
 
     def fit_blocks(self, rows: Float32s, decay: np.float32, variance: float) -> Bytes:

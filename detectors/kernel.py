@@ -79,8 +79,8 @@ def gram(rows: Float32s, decay: np.float32) -> Float32s:
     return out
 
 
-def moments(rows: Float32s, decay: np.float32) -> tuple[float, float]:
-    """E[k], and E[k̃²] for the doubly centred kernel k̃, estimated without bias from 4+ rows."""
+def centred_variance(rows: Float32s, decay: np.float32) -> float:
+    """E[k̃²] for the doubly centred kernel k̃, estimated without bias from 4+ rows."""
     n = len(rows)
     values = gram(rows, decay)
     np.fill_diagonal(values, 0)
@@ -88,4 +88,4 @@ def moments(rows: Float32s, decay: np.float32) -> tuple[float, float]:
     squares = np.square(values, out=values).sum(dtype=np.float64)
     total = sums.sum()
     centred = squares - 2 * np.square(sums).sum() / (n - 2) + total**2 / ((n - 1) * (n - 2))
-    return float(total) / (n * (n - 1)), max(float(centred) / (n * (n - 3)), _LEAST_VARIANCE)
+    return max(float(centred) / (n * (n - 3)), _LEAST_VARIANCE)

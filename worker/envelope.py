@@ -47,14 +47,15 @@ class Envelope:
         body = b"".join([_LENGTH.pack(len(text)), text, *sections])
         return _PREFIX.pack(self.kind, self.version, zlib.crc32(body, self.version)) + body
 
-    def open(self, sealed: bytes) -> tuple[dict[str, Any], list[bytes]]:
-        """What `seal` was given. Raises CorruptError or NewerFormatError."""
+    def open(self, sealed: bytes) -> tuple[dict[str, Any], list[memoryview]]:
+        """What `seal` was given, as views of `sealed`. Raises CorruptError or NewerFormatError."""
         if len(sealed) < _PREFIX.size + _LENGTH.size or not sealed.startswith(self.kind):
             raise CorruptError(f"this is not a Shiftwatch {self.name}")
+        view = memoryview(sealed)
         _, version, checksum = _PREFIX.unpack_from(sealed)
         # Every version keeps this prefix. Seeding the checksum with the version tells a later
         # release's bytes from a flipped bit.
-        if zlib.crc32(memoryview(sealed)[_PREFIX.size :], version) != checksum:
+        if zlib.crc32(view[_PREFIX.size :], version) != checksum:
             raise CorruptError(f"the {self.name} is damaged: its checksum does not match")
         if version > self.version:
             raise NewerFormatError(
@@ -65,6 +66,6 @@ class Envelope:
         end = start + _LENGTH.unpack_from(sealed, _PREFIX.size)[0]
         try:
             header, lengths = orjson.loads(sealed[start:end])
-            return dict(header), [sealed[a:b] for a, b in pairwise(accumulate([end, *lengths]))]
+            return dict(header), [view[a:b] for a, b in pairwise(accumulate([end, *lengths]))]
         except (TypeError, ValueError) as error:
             raise CorruptError(f"the {self.name} has an unreadable header") from error

@@ -26,6 +26,7 @@ def configure_logging(*, service: bool = False) -> None:
     layout = "%(asctime)s %(levelname)s %(name)s: %(message)s" if service else "%(message)s"
     logging.basicConfig(format=layout, handlers=[_Handler()], force=True)
     logging.getLogger("worker").setLevel(logging.INFO)
+    logging.getLogger("worker.faust_bridge").setLevel(logging.WARNING)  # Faust's own chatter
     logging.getLogger("librdkafka").setLevel(logging.WARNING if service else logging.CRITICAL)
 
 

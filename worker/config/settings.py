@@ -35,15 +35,15 @@ class _Section(BaseModel):
     def _refuse_unknown_keys(cls, given: Any) -> Any:
         for key in given if isinstance(given, dict) else ():
             if key not in cls.model_fields:
-                near = get_close_matches(str(key), cls.model_fields, n=1)
-                advice = f"did you mean {near[0]!r}?" if near else cls._advice_on(key)
-                raise ValueError(f"unknown key {key!r}; {advice}")
+                raise ValueError(f"unknown key {key!r}; {cls._advice_on(key)}")
         return given
 
     @classmethod
     def _advice_on(cls, key: Any) -> str:
         if key in Monitor.model_fields:
             return "it belongs in an entry of 'monitors'"
+        if near := get_close_matches(str(key), cls.model_fields, n=1):
+            return f"did you mean {near[0]!r}?"
         return f"known keys are {', '.join(cls.model_fields)}"
 
 
@@ -129,7 +129,7 @@ class Settings(_Section):
     data_dir: Path = Path("shiftwatch-data")
     start: Literal["earliest", "latest"] = "earliest"
     checkpoint_interval: float = Field(default=10.0, gt=0)
-    session_timeout: float = Field(default=15.0, ge=1, le=1800)
+    session_timeout: float = Field(default=15.0, ge=1, le=3600)
     cached_streams: int = Field(default=50_000, ge=1)
     http_host: str = "127.0.0.1"
     http_port: int | None = Field(default=None, ge=1, le=65535)

@@ -18,7 +18,10 @@ log = logging.getLogger(__name__)
 _SEPARATORS = "\t;,|"
 _WORDS = {"true": 1.0, "false": 0.0}
 _NO_VALUE = {"", "-", "?", "na", "n/a", "#n/a", "null", "none"}
-_LOCAL_NUMBER = re.compile(r"[-+\u2212]?[\d,.'\u2019\s]*\d([eE][-+]?\d+)?")
+# With a decimal comma, grouped thousands or a typographic minus. A date such as 1.3.2026 is not.
+_LOCAL_NUMBER = re.compile(
+    r"[-+\u2212]?(\d{1,3}([,.'\u2019\s]\d{3})+|\d*)([,.]\d+)?(?<=\d)([eE][-+]?\d+)?"
+)
 
 
 def read_delimited(lines: Iterable[str], options: FileOptions, name: str) -> Iterator[Row]:
@@ -80,7 +83,7 @@ def _check_header(line: int, header: list[str]) -> None:
     names = [name for name in header if name]
     numbers = [name for name in names if _LOCAL_NUMBER.fullmatch(name)]
     # 0, 1, 2 … is what pandas calls unnamed columns.
-    if 2 * len(numbers) >= max(len(names), 1) and not all(map(str.isdecimal, numbers)):
+    if 2 * len(numbers) >= max(len(names), 1) and numbers != list(map(str, range(len(numbers)))):
         raise BadLineError(line, "the first row holds numbers, and must name the columns")
     if len(set(names)) < len(names):
         repeated = next(name for name in names if names.count(name) > 1)

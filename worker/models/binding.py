@@ -28,7 +28,7 @@ class Binding:
 
     def to_bytes(self) -> bytes:
         """The stored form."""
-        return _ENVELOPE.seal({"monitor": self.monitor}, [self.key, self.model.to_bytes()])
+        return _ENVELOPE.seal({"monitor": self.monitor}, [self.key, self.model.sealed])
 
     @classmethod
     def from_bytes(cls, sealed: bytes) -> Self:
@@ -36,7 +36,9 @@ class Binding:
         header, sections = _ENVELOPE.open(sealed)
         if len(sections) != 2 or not isinstance(header.get("monitor"), str):
             raise CorruptError("the model does not say which streams it is for")
-        return cls(header["monitor"], sections[0], StreamModel.from_bytes(sections[1]))
+        return cls(
+            header["monitor"], bytes(sections[0]), StreamModel.from_bytes(bytes(sections[1]))
+        )
 
     def describe(self) -> dict[str, Any]:
         """As JSON; `key` is null for any key."""

@@ -1,6 +1,6 @@
 """A model with the names of its channels, and its stored form."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from hashlib import blake2b
 from typing import Any, NamedTuple, Self
 
@@ -31,15 +31,23 @@ class StreamModel:
     layout: Layout
     asked: Detector
     """The detector as configured, before a short reference shrank it."""
+    sealed: bytes = field(repr=False)
+    """The stored form. The id is its digest, and the model's arrays are views of it."""
 
     @classmethod
     def of(cls, model: Model, layout: Layout, asked: Detector) -> Self:
         """Give a fitted model its names and its id."""
-        return cls(_id(_seal(model, layout, asked)), model, layout, asked)
-
-    def to_bytes(self) -> bytes:
-        """The stored form."""
-        return _seal(self.model, self.layout, self.asked)
+        header = {
+            "detector": model.detector.name,
+            "parameters": asdict(model.detector),
+            "asked_parameters": asdict(asked),
+            "threshold": model.threshold,
+            "arl": float(model.arl),
+            "rows": model.rows,
+            **layout._asdict(),
+        }
+        arrays = *model.scaling, model.fitted
+        return cls.from_bytes(_ENVELOPE.seal(header, [array.tobytes() for array in arrays]))
 
     @classmethod
     def from_bytes(cls, sealed: bytes) -> Self:
@@ -63,7 +71,7 @@ class StreamModel:
         sizes = len(layout.channels), len(spread), len(fitted)
         if sizes != (model.channels, len(centre), model.detector.fitted_size(model.channels)):
             raise CorruptError("the model's arrays do not have the sizes that its header gives")
-        return cls(_id(sealed), model, layout, asked)
+        return cls(blake2b(sealed, digest_size=8).hexdigest(), model, layout, asked, sealed)
 
     def conflict_with(self, monitor: Monitor) -> str | None:
         """How this model contradicts a setting that was stated, not left at its default."""
@@ -96,20 +104,3 @@ class StreamModel:
                 for name, mean, std in scaling
             ],
         }
-
-
-def _seal(model: Model, layout: Layout, asked: Detector) -> bytes:
-    header = {
-        "detector": model.detector.name,
-        "parameters": asdict(model.detector),
-        "asked_parameters": asdict(asked),
-        "threshold": model.threshold,
-        "arl": model.arl,
-        "rows": model.rows,
-        **layout._asdict(),
-    }
-    return _ENVELOPE.seal(header, [array.tobytes() for array in (*model.scaling, model.fitted)])
-
-
-def _id(sealed: bytes) -> str:
-    return blake2b(sealed, digest_size=8).hexdigest()

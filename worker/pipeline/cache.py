@@ -50,7 +50,7 @@ class StreamCache:
         entries = []
         unsaved_baseline = stream.phase is Phase.LEARNED and not stream.baseline_is_stored
         if unsaved_baseline and isinstance(stream.activity, Watch):
-            entries.append((self._baseline_prefix + key, stream.activity.model.to_bytes()))
+            entries.append((self._baseline_prefix + key, stream.activity.model.sealed))
             stream.baseline_is_stored = True
         state = SavedStream.of(stream, self._life.recipe)
         self.dirty.discard(key)

@@ -85,7 +85,7 @@ class SavedStream(NamedTuple):
                 header["recipe"],
                 header["model"],
                 layout and Layout(tuple(layout["channels"]), layout["array_length"]),
-                sections,
+                [bytes(section) for section in sections],
             )
         except (KeyError, TypeError, ValueError) as error:
             raise CorruptError(f"the stream state cannot be read: {error!r}") from error

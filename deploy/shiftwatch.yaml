@@ -1,0 +1,20 @@
+# An example. docs/configuration.md lists every key.
+bootstrap: localhost:9092
+data_dir: shiftwatch-data
+
+monitors:
+  # A model for each pump, from `shiftwatch calibrate`.
+  - name: pumps
+    topics: [pumps]
+    reference_topics: [pumps-healthy]
+    channels: [pressure, flow, temperature, vibration]
+    arl: 1000000
+
+  # No reference: each fan learns from its first 1,000 samples.
+  - name: fans
+    topics: [fans-east, fans-west]
+    ignore: [battery]
+    warmup: 1000
+    detectors:
+      - name: scanb
+        window: 80

@@ -1,0 +1,96 @@
+"""Each test fails with stock Faust in place of the workaround that it names."""
+
+import asyncio
+from contextlib import asynccontextmanager
+
+import pytest
+
+from worker.config.settings import Settings
+from worker.faust_bridge import group as bridge
+from worker.faust_bridge.batch import Place
+
+
+async def until(condition, *groups):
+    async with asyncio.timeout(40):
+        while not condition():
+            for group in groups:
+                await group.check()
+            await asyncio.sleep(0.05)
+
+
+@pytest.fixture
+def place(app):
+    app.topic("log", 1, cleanup_policy="compact")
+    return Place(app.topic("sensors", 1), 0)
+
+
+@asynccontextmanager
+async def member(app, place, on_batch=None, name="data"):
+    batches = []
+
+    async def keep(batch):
+        batches.append(batch)
+
+    async def nothing():
+        pass
+
+    settings = Settings(
+        bootstrap=app.bootstrap, app_id=app.app_id, data_dir=app.folder / name, session_timeout=4
+    )
+    changelogs = {place.topic: bridge.Changelog(f"{app.app_id}.log", "id", 1)}
+    group = bridge.Group(settings, changelogs, on_batch or keep, nothing)
+    group.start()
+    try:
+        await until(lambda: group.places() is not None, group)
+        yield group, batches
+    finally:
+        await group.stop()
+
+
+def test_batches_start_only_on_request_and_come_again_after_a_seek_back(app, place):
+    async def scenario():
+        app.send(place.topic, [(b"k", b"1")] * 5)
+        async with member(app, place) as (group, batches):
+            await asyncio.sleep(1.5)
+            assert not batches
+            for count, offset in enumerate([3, 1], 1):
+                await group.deliver_from(place, offset)
+                await until(lambda count=count: len(batches) == count, group)
+        found = [(b.continues_from, [record.offset for record in b.records]) for b in batches]
+        assert found == [(3, [3, 4]), (1, [1, 2, 3, 4])]
+
+    asyncio.run(scenario())
+    assert app.committed(place.topic) == 0
+
+
+def test_error_in_an_agent_is_raised_and_nothing_is_committed(app, place):
+    async def broken(batch):
+        raise ZeroDivisionError
+
+    async def scenario():
+        app.send(place.topic, [(b"k", b"1")])
+        async with member(app, place, broken) as (group, _):
+            await group.deliver_from(place, 0)
+            with pytest.raises(ZeroDivisionError):
+                await until(lambda: False, group)
+
+    asyncio.run(scenario())
+    assert app.committed(place.topic) == 0
+
+
+def test_idle_member_cannot_commit_and_stays_to_take_over(app, place, monkeypatch):
+    monkeypatch.setattr(bridge, "_MAX_POLL_INTERVAL", 3.0)
+
+    async def scenario():
+        async with member(app, place) as (one, _), member(app, place, name="two") as (two, _):
+            await until(lambda: one.places() is not None, one, two)
+            owner, idle = (one, two) if one.places() else (two, one)
+            assert idle.places() == set()
+            assert await owner.commit(place, 0)
+            assert not await idle.commit(place, 0)
+            later = asyncio.get_running_loop().time() + 6
+            await until(lambda: asyncio.get_running_loop().time() > later, one, two)
+            await owner.stop()
+            await until(lambda: idle.places() == {place}, idle)
+
+    asyncio.run(scenario())

@@ -1,0 +1,96 @@
+import pytest
+
+from tests.support.commands import json_lines
+from tests.support.data import interleaved, series
+from tests.support.deployment import wait_until
+
+QUICK = "--arl", 500
+
+
+def test_running_worker_takes_up_a_new_model_and_a_rollback(app, model, raised_model):
+    sensors = app.topic("sensors", 1)
+    app.publish(model)
+    worker = app.start("--topic", sensors)
+    phases = [
+        (None, series(1, 100)),
+        (raised_model, series(2, 50, [0])),  # normal only under the new model
+        (None, series(3, 50)),
+        (model, series(4, 100, [60])),
+    ]
+    sent = 0
+    for published, rows in phases:
+        if published is model:
+            app.command("models", "publish", model.id)
+        elif published:
+            app.publish(published)
+        app.send(sensors, interleaved({"k": rows}))
+        sent += len(rows)
+        app.wait_for_commit(sensors, sent)
+    worker.stop()
+    found = [(alert["model"], round(alert["change_index"], -1)) for alert in app.alerts()]
+    assert found == [(raised_model.id, 150), (model.id, 260)]
+    assert [row["id"] for row in json_lines(app.command("models", "list"))] == [model.id]
+    history = json_lines(app.command("models", "list", "--all"))
+    assert [row["id"] for row in history] == [model.id, raised_model.id, model.id]
+
+
+@pytest.mark.parametrize("crashed", [True, False])
+def test_model_published_during_downtime_waits_only_after_a_crash(
+    app, model, raised_model, crashed
+):
+    sensors = app.topic("sensors", 1)
+    app.publish(model)
+    worker = app.start("--topic", sensors, checkpoint_interval=3600).wait_for_log("watching")
+    app.send(sensors, interleaved({"early": series(1, 60, [30])}))
+    wait_until(app.raw_alerts, "the alert")
+    worker.kill() if crashed else worker.stop()
+    app.publish(raised_model)
+    app.send(sensors, interleaved({"backlog": series(2, 40)}))
+    app.start("--topic", sensors)
+    app.wait_for_commit(sensors, 100)
+    app.send(sensors, interleaved({"late": series(3, 40)}))
+    app.wait_for_commit(sensors, 140)
+
+    backlog = [] if crashed else [("backlog", raised_model.id)]
+    expected = [("early", model.id), *backlog, ("late", raised_model.id)]
+    assert [(alert["key"], alert["model"]) for alert in app.alerts()] == expected
+
+
+def test_worker_ignores_a_contradicting_model_and_a_damaged_one(app, model):
+    sensors = app.topic("sensors", 1)
+    app.publish(model)
+    app.send(f"{app.app_id}.models", [(b"default/k", b"junk")])
+    app.send(sensors, interleaved({"k": series(1, 200, [150])}))
+    worker = app.start("--topic", sensors, "--arl", 20_000, "--warmup", 100)
+    app.wait_for_commit(sensors, 200)
+    worker.stop()
+    assert "its arl is 100000, not 20000" in worker.log
+    assert "models_ignored=2" in worker.log
+    (alert,) = app.alerts()
+    assert alert["model"] != model.id
+
+
+def test_calibrate_makes_a_model_per_key_or_one_for_all(app):
+    reference = app.topic("reference", 3)
+    app.send(reference, interleaved({"a": series(1, 300), "b": series(2, 300, [0])}))
+    app.send(reference, [*interleaved({"short": series(3, 20)}), (b"a", b"junk")])
+    result = app.command("calibrate", "--topic", reference, *QUICK)
+    assert "key 'short' has 20 rows" in result.stderr
+    assert "rejected.not_json=1" in result.stderr
+    app.command("calibrate", "--topic", reference, "--pooled", *QUICK)
+
+    shown = json_lines(app.command("models", "show"))
+    found = {m["key"]: (m["rows"], round(m["channels"][0]["mean"])) for m in shown}
+    assert found == {"a": (300, 0), "b": (300, 5), None: (620, 2)}
+
+
+def test_calibrate_reads_only_between_the_record_times(app):
+    reference = app.topic("reference", retention_ms=-1)
+    for day, rows in enumerate([150, 200, 250]):
+        records = interleaved({"k": series(day, rows)})
+        app.send(reference, records, timestamp=(1_704_067_200 + day * 86_400) * 1000)
+    times = "--from", "2024-01-02", "--until", "2024-01-03"
+    app.command("calibrate", "--topic", reference, *times, *QUICK)
+    assert [m["rows"] for m in json_lines(app.command("models", "show", "k"))] == [200]
+    empty = app.command("calibrate", "--topic", reference, "--from", "2025-01-01", status=1)
+    assert "no usable sample" in empty.stderr

@@ -1,0 +1,47 @@
+"""Quick, seeded versions of scripts/measure_arl.py, and the pieces that it rests on."""
+
+import numpy as np
+import pytest
+
+from detectors import DETECTORS, ScanB, create
+from detectors.calibration import _draw_apart
+from detectors.threshold import find_threshold
+from scripts.measure_arl import realised
+
+
+@pytest.mark.parametrize("channels", [1, 8])
+@pytest.mark.parametrize("name", DETECTORS)
+def test_calibrated_arl_is_within_a_quarter_of_the_budget(name, channels):
+    ratio, _ = realised("calibrated", create(name), channels, 500, keys=12, budgets=40)
+    assert 0.75 < ratio < 1.25
+
+
+@pytest.mark.parametrize("channels", [1, 8])
+@pytest.mark.parametrize("name", DETECTORS)
+def test_self_learned_arl_is_within_a_factor_of_two(name, channels):
+    ratio, _ = realised("self-learned", create(name), channels, 1000, keys=80, budgets=4)
+    assert 0.5 < ratio < 2
+
+
+@pytest.mark.parametrize("arl", [50, 1000, 1e5, 1e7])
+def test_threshold_of_a_known_tail(arl):
+    rng = np.random.default_rng(0)
+    threshold = find_threshold(lambda length: rng.exponential(size=length), arl)
+    assert threshold == pytest.approx(np.log(arl), rel=0.04)
+
+
+def test_null_statistic_has_mean_0_and_deviation_1():
+    rng, detector, values = np.random.default_rng(0), ScanB(blocks=8, window=20), []
+    for _ in range(150):
+        rows = rng.standard_normal((1000, 10), np.float32)
+        stream = detector.single(detector.fit(rows[:500], rng), 10)
+        values.append(detector.step(stream, np.zeros(500, np.int64), rows[500:]).statistic[19:])
+    assert np.mean(values) == pytest.approx(0, abs=0.12)
+    assert np.std(values) == pytest.approx(1, abs=0.08)
+
+
+def test_simulation_draws_rows_evenly_and_never_twice_in_a_window():
+    drawn = np.empty(40_000, np.int64)
+    _draw_apart(np.arange(40), 15, np.random.default_rng(0).integers(15, 40, len(drawn)), drawn)
+    assert not any((drawn[lag:] == drawn[:-lag]).any() for lag in range(1, 16))
+    assert np.bincount(drawn) == pytest.approx([1000] * 40, rel=0.1)

@@ -1,0 +1,154 @@
+"""One test's topics and worker processes on the shared broker."""
+
+import json
+import subprocess
+import time
+import uuid
+
+import yaml
+from confluent_kafka import Consumer, KafkaError, Producer, TopicPartition
+from confluent_kafka.admin import AdminClient, NewTopic
+
+from tests.support.commands import COMMAND, clean_environment, json_lines, shiftwatch
+from worker.models.binding import Binding
+from worker.models.file import writing_models
+
+
+def wait_until(condition, what, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"timed out waiting for {what}"
+        time.sleep(0.05)
+    return result
+
+
+class WorkerProcess:
+    def __init__(self, call, log, data_dir):
+        self.data_dir = data_dir
+        self._log = log
+        with log.open("wb") as output:
+            self.process = subprocess.Popen(
+                call, stdout=output, stderr=output, env=clean_environment()
+            )
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+    def wait_for_log(self, text, times=1):
+        def logged():
+            ended = self.process.poll() is not None
+            found = self.log.count(text) >= times
+            assert found or not ended, self.log
+            return found
+
+        wait_until(logged, f"{text!r} in the log")
+        return self
+
+    def stop(self):
+        self.process.terminate()
+        assert self.process.wait(40) == 0, self.log
+        assert "Traceback" not in self.log
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+
+class Deployment:
+    def __init__(self, bootstrap, folder):
+        self.bootstrap = bootstrap
+        self.folder = folder
+        self.app_id = f"test-{uuid.uuid4().hex[:8]}"
+        self.admin = AdminClient({"bootstrap.servers": bootstrap})
+        self.workers = []
+
+    def topic(self, name, partitions=2, **config):
+        """Create a topic; configuration keys have _ for dots."""
+        name = f"{self.app_id}.{name}"
+        config = {key.replace("_", "."): str(value) for key, value in config.items()}
+        self.admin.create_topics([NewTopic(name, partitions, 1, config=config)])[name].result()
+        wait_until(lambda: name in self.admin.list_topics().topics, "the topic")
+        return name
+
+    def producer(self, **options):
+        options = {key.replace("_", "."): value for key, value in options.items()}
+        common = {"bootstrap.servers": self.bootstrap, "message.max.bytes": 10_000_000}
+        return Producer(common | {"enable.idempotence": True} | options)
+
+    def send(self, topic, records, timestamp=0, **options):
+        producer, errors = self.producer(**options), []
+        for key, value in records:
+            producer.produce(
+                topic, value, key, timestamp=timestamp, on_delivery=lambda e, _: errors.append(e)
+            )
+        assert producer.flush(60) == 0
+        assert not any(errors)
+
+    def _consumer(self, group):
+        options = {"group.id": group, "enable.auto.commit": False, "enable.partition.eof": True}
+        return Consumer({"bootstrap.servers": self.bootstrap, "fetch.wait.max.ms": 20} | options)
+
+    def _partitions(self, topic):
+        partitions = self.admin.list_topics(topic).topics[topic].partitions
+        return [TopicPartition(topic, p, 0) for p in partitions]
+
+    def read(self, topic):
+        consumer, partitions = self._consumer("reader"), self._partitions(topic)
+        consumer.assign(partitions)
+        messages, unread = [], len(partitions)
+        while unread:
+            message = consumer.poll(30)
+            if message.error():
+                assert message.error().code() == KafkaError._PARTITION_EOF
+                unread -= 1
+            else:
+                messages.append(message)
+        consumer.close()
+        return messages
+
+    def committed(self, topic):
+        consumer = self._consumer(self.app_id)
+        offsets = consumer.committed(self._partitions(topic), 30)
+        consumer.close()
+        return sum(max(partition.offset, 0) for partition in offsets)
+
+    def wait_for_commit(self, topic, count):
+        def done():
+            assert any(w.process.poll() is None for w in self.workers), self.workers[-1].log
+            return self.committed(topic) >= count
+
+        wait_until(done, f"{count} committed records")
+
+    def raw_alerts(self):
+        """Every alert, repeats included."""
+        return [json.loads(message.value()) for message in self.read(f"{self.app_id}.alerts")]
+
+    def alerts(self):
+        return json_lines(self.command("alerts", "--no-follow"))
+
+    def command(self, *arguments, status=0):
+        flags = "--bootstrap", self.bootstrap, "--app-id", self.app_id
+        return shiftwatch(*arguments, *flags, status=status)
+
+    def publish(self, model, key=b"", monitor="default"):
+        path = self.folder / f"{model.id}.model"
+        with writing_models(path) as add:
+            add(Binding(monitor, key, model))
+        self.command("models", "publish", path)
+
+    def start(self, *flags, data_dir="data", **settings):
+        name = f"{self.app_id}-{len(self.workers)}"
+        config = self.folder / f"{name}.yaml"
+        common = {"bootstrap": self.bootstrap, "app_id": self.app_id}
+        quick = {"checkpoint_interval": 0.3, "session_timeout": 4}
+        config.write_text(yaml.safe_dump(common | quick | settings))
+        data_dir = self.folder / data_dir
+        call = [*COMMAND, "run", "--config", config, "--data-dir", data_dir, *map(str, flags)]
+        self.workers.append(WorkerProcess(call, self.folder / f"{name}.log", data_dir))
+        return self.workers[-1]
+
+    def close(self):
+        for worker in self.workers:
+            worker.kill()
+            print(worker.log)

@@ -1,0 +1,49 @@
+"""A pipeline over a dict, in place of a table."""
+
+import math
+
+from worker.config.settings import Limits, Monitor
+from worker.files.reader import FileRecord
+from worker.models.binding import record_key
+from worker.models.catalog import Catalog, Edition
+from worker.pipeline.counts import Counts
+from worker.pipeline.pipeline import Pipeline, Storage
+
+SMALL = {"warmup": 100, "detectors": [{"name": "okcusum", "blocks": 5, "window": 20}]}
+
+
+def records(pairs, start=0):
+    return [FileRecord(key, value, offset) for offset, (key, value) in enumerate(pairs, start)]
+
+
+def edition(models):
+    catalog = Catalog()
+    for offset, (key, model) in enumerate(models.items()):
+        catalog.add(offset, record_key("default", key), model)
+    return Edition(catalog, "default", catalog.version)
+
+
+class Rig:
+    def __init__(self, models=None, table=None, record_bytes=math.inf, limits=None, **monitor):
+        self.table = {} if table is None else table
+        self.counts = Counts()
+        self.rejections = []
+        self.pipeline = Pipeline(
+            Monitor(**SMALL | monitor),
+            limits or Limits(),
+            edition(models or {}),
+            self.counts,
+            Storage(self.table.get, record_bytes),
+        )
+
+    def process(self, batch):
+        outcome = self.pipeline.process(batch, lambda offset: {"file": "f", "line": offset})
+        self.rejections += outcome.rejections
+        return [alert.fields for alert in outcome.alerts]
+
+    def save(self):
+        """Store the dirty streams, and return what was written."""
+        cache = self.pipeline.cache
+        written = dict(entry for key in sorted(cache.dirty) for entry in cache.save(key))
+        self.table.update(written)
+        return written

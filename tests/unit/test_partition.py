@@ -1,0 +1,145 @@
+"""The order of a checkpoint, against stand-ins that note each step."""
+
+import asyncio
+from types import SimpleNamespace
+
+import pytest
+
+from tests.support.data import interleaved, series
+from tests.support.pipelines import edition, records
+from worker.config.settings import Monitor, Settings
+from worker.faust_bridge.batch import Batch, Place
+from worker.kafka.topics import Topic
+from worker.pipeline.counts import Counts
+from worker.service import checkpoint
+from worker.service.marker import MARKER_KEY, Marker
+from worker.service.partition import Partition
+
+PLACE = Place("sensors", 0)
+RECORDS = records(interleaved({"k": series(0, 100, [20]), "j": series(1, 100)}))
+
+
+class World:
+    """The group, the table and the sender in one."""
+
+    changelog = Place("log", 0)
+
+    def __init__(self, model):
+        self.steps, self.stored, self.unconfirmed = [], {}, {}
+        self.owner, self.refused_topic = True, None
+        self.get, self.counts = self.stored.get, Counts()
+        self.catalog = edition({b"": model}).catalog
+        context = SimpleNamespace(
+            settings=Settings(monitors=[Monitor(topics=["sensors"])]),
+            changelogs={"sensors": Topic("log", 1, "")},
+            alerts=Topic("alerts", 1, ""),
+            dead_letters=Topic("dead", 1, ""),
+            sender=self,
+            models=self,
+            counts=self.counts,
+        )
+        self.partition = Partition(PLACE, context, self, Marker("", 0, self.catalog.version, 0))
+
+    def take(self, start, end):
+        return self.partition.take(Batch(PLACE, start, RECORDS[start:end]), 100)
+
+    def table(self, place):
+        return self
+
+    def write(self, entries, last_offset):
+        self.steps.append("rocksdb")
+        self.stored.update(entries)
+
+    def send(self, topic, key, value, receipts, **options):
+        if topic == self.refused_topic:
+            raise OSError
+        self.unconfirmed[receipts] = topic
+        self.steps.append(f"send {topic}")
+
+    async def confirm(self, receipts):
+        await asyncio.sleep(0)
+        if receipts in self.unconfirmed:
+            self.steps.append(f"confirm {self.unconfirmed.pop(receipts)}")
+
+    async def commit(self, place, offset):
+        self.steps.append(f"commit {offset}")
+        return self.owner
+
+    async def deliver_from(self, place, offset):
+        self.steps.append(f"seek {offset}")
+
+
+@pytest.fixture
+def world(model):
+    return World(model)
+
+
+def run(*steps):
+    async def in_turn():
+        for step in steps:
+            await step
+
+    asyncio.run(in_turn())
+
+
+def test_checkpoint_takes_its_five_steps_in_order(world):
+    run(world.take(0, 100), world.partition.checkpoint(), world.partition.checkpoint())
+    assert world.steps == [
+        "send alerts",
+        "confirm alerts",
+        "commit 0",
+        *["send log"] * 3,
+        "confirm log",
+        "rocksdb",
+        "commit 100",
+    ]
+
+
+def test_former_owner_writes_nothing(world):
+    world.owner = False
+    run(
+        world.take(0, 10),
+        world.partition.checkpoint(),
+        world.take(10, 100),
+        world.partition.close(),
+    )
+    assert world.steps == ["commit 0"]
+
+
+def test_scoring_during_a_sliced_checkpoint_is_neither_committed_nor_unconfirmed(
+    world, monkeypatch
+):
+    monkeypatch.setattr(checkpoint, "_SLICE_BYTES", 1)
+
+    async def both():
+        await asyncio.gather(world.partition.checkpoint(), world.take(10, 100))
+
+    run(world.take(0, 10), both())
+    assert world.steps[-1] == "commit 10"
+    assert Marker.from_bytes(world.stored[MARKER_KEY]).position == 10
+    later_states = [i for i, step in enumerate(world.steps) if step == "send log"][1:]
+    assert world.steps.index("confirm alerts") < later_states[0]
+
+
+def test_error_in_a_batch_stops_even_a_checkpoint_under_way(world):
+    world.refused_topic = "alerts"
+
+    async def both():
+        jobs = world.partition.checkpoint(), world.take(10, 100)
+        assert isinstance((await asyncio.gather(*jobs, return_exceptions=True))[1], OSError)
+
+    run(world.take(0, 10), both(), world.partition.close())
+    assert world.steps == []
+
+
+def test_gap_is_refused_and_overlap_is_trimmed(world):
+    run(world.take(0, 10), world.take(20, 30), world.take(0, 10), world.take(5, 30))
+    assert world.steps == ["seek 10"]
+    assert (world.counts["samples"], world.counts["repeats"]) == (30, 0)
+
+
+def test_model_switch_is_stored_before_it_is_used(world, raised_model):
+    world.catalog.add(7, b"default/", raised_model)
+    run(world.take(0, 30))
+    assert Marker.from_bytes(world.stored[MARKER_KEY]) == Marker("", 0, 8, None)
+    assert world.steps.index("rocksdb") < world.steps.index("send alerts")

@@ -1,0 +1,92 @@
+from pathlib import Path
+
+import pytest
+
+from worker.config.loading import load_settings
+from worker.errors import UsageError
+
+TWO = "monitors: [{name: a, topics: [x]}, {name: b, topics: y, arl: 500}]"
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(text, environment=None, monitor=None, **flags):
+        path = tmp_path / "config.yaml"
+        path.write_text(text)
+        return load_settings(path, environment or {}, flags, monitor)
+
+    return load
+
+
+def test_defaults_are_those_of_the_contract(load):
+    settings = load("")
+    monitor = settings.only_monitor()
+    assert (monitor.name, monitor.arl, monitor.warmup) == ("default", 100_000, 500)
+    assert (settings.alerts, settings.dead_letters) == (
+        "shiftwatch.alerts",
+        "shiftwatch.dead-letters",
+    )
+
+
+def test_flags_beat_variables_which_beat_the_file(load):
+    text = "app_id: file\nstart: latest\nmonitors: [{arl: 1e3, warmup: 200, seed: 1}]"
+    variables = {"SHIFTWATCH_APP_ID": "variable", "SHIFTWATCH_ARL": "2000"}
+    variables |= {"SHIFTWATCH_WARMUP": "300", "SHIFTWATCH_LIMITS__CHANNELS": "9"}
+    settings = load(text, variables, arl=3000, seed=None)
+    monitor = settings.only_monitor()
+    assert (settings.app_id, settings.start, settings.limits.channels) == ("variable", "latest", 9)
+    assert (monitor.arl, monitor.warmup, monitor.seed) == (3000, 300, 1)
+
+
+def test_detector_flag_keeps_the_parameters_of_the_same_detector_only(load):
+    text = "monitors: [{detectors: [{name: scanb, window: 30}]}]"
+    assert load(text, detector="scanb").only_monitor().detector.build().window == 30
+    assert load(text, detector="okcusum").only_monitor().detector.build().window == 50
+
+
+def test_one_of_several_monitors_can_be_chosen(load):
+    assert load(TWO).topics == ["x", "y"]
+    assert load(TWO, monitor="b", topics=("z",)).topics == ["z"]
+    with pytest.raises(UsageError, match="--monitor"):
+        load(TWO, topics=("z",))
+    with pytest.raises(UsageError, match="there are: a, b"):
+        load(TWO, monitor="c")
+
+
+def test_misspelt_variable_is_noted_and_those_of_kubernetes_are_not(load, caplog):
+    load("", {"SHIFTWATCH_BOOTSTRAPS": "a:1", "SHIFTWATCH_PORT": "tcp://x"})
+    assert caplog.messages == [
+        "'SHIFTWATCH_BOOTSTRAPS' is not a setting; did you mean SHIFTWATCH_BOOTSTRAP?"
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ("bootsrap: a:1", "unknown key 'bootsrap'; did you mean 'bootstrap'"),
+        ("arl: 1000", "belongs in an entry of 'monitors'"),
+        ("topics: [a]", "belongs in an entry of 'monitors'"),
+        ("monitors: [{warmpu: 5}]", r"monitors\[0\]: unknown key 'warmpu'; did you mean 'warmup'"),
+        ("monitors: [{detectors: [{name: scanb, windw: 9}]}]", "did you mean 'window'"),
+        ("monitors: [{detectors: [{name: scanb, window: 2}]}]", "window must be a number from 4"),
+        ("monitors: [{detectors: [scanb, okcusum]}]", "exactly one detector"),
+        ("monitors: [{arl: .inf}]", r"monitors\[0\].arl"),
+        ("monitors: [{}, {}]", "two monitors are named 'default'"),
+        ("monitors: [{topics: [shiftwatch.alerts]}]", "two jobs"),
+        ("monitors: []", "one or more"),
+        ("monitors: 3", "one or more"),
+        ("app_id: a/b", "use only letters"),
+        ("bootstrap: kafka", "expected HOST:PORT"),
+        ("app_id: a\napp_id: b", "'app_id' is set twice"),
+        ("a: [", "not valid YAML"),
+        ("- 1", "must hold keys"),
+    ],
+)
+def test_mistakes_are_named(load, text, complaint):
+    with pytest.raises(UsageError, match=complaint):
+        load(text)
+
+
+def test_example_configuration_loads():
+    path = Path(__file__).parents[2] / "deploy/shiftwatch.yaml"
+    assert [monitor.name for monitor in load_settings(path, {}, {}).monitors] == ["pumps", "fans"]
