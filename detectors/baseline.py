@@ -19,6 +19,8 @@ LEAST_BASELINE_ROWS = 50
 
 # Thresholds fall ever more slowly with the dimension, so the last serves all above it.
 _DIMENSIONS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 22, 32, 48, 72])
+# Twice a calibration's: every key shares this threshold, so its error does not average out.
+_MOST_SAMPLES = 2_000_000
 
 
 def learn(baseline: ArrayLike, detector: Detector, *, arl: float, seed: int = 0) -> Model:
@@ -52,4 +54,4 @@ def _gaussian_threshold(detector: Detector, rows: int, channels: int, arl: float
         stream = detector.single(detector.fit(samples[:rows], rng), channels)
         return detector.step(stream, np.zeros(length, np.int64), samples[rows:]).statistic
 
-    return find_threshold(run, arl)
+    return find_threshold(run, arl, _MOST_SAMPLES)

@@ -21,6 +21,7 @@ SETTLING_SAMPLES = 24
 
 _SEEN, _WANTED, _HEADER = 0, 1, 2
 _LARGEST_SCORE = 1e6
+_LEAST_REACH = 3.0
 
 
 def row_size(channels: int) -> int:
@@ -77,6 +78,9 @@ def _standardise(
         watched[i] = not learning or n >= SETTLING_SAMPLES
         # A recursive residual has variance (n + 1) / n times that of Student's t with n - 1.
         shrink = math.sqrt(n * (n - 3) / ((n + 1) * (n - 1))) if learning and watched[i] else 1.0
+        # Young estimates would swallow a second change before the detector could see it, so a
+        # reading that would add over a quarter to the variance is left out of them.
+        reach = min(max(math.sqrt(n / 4), _LEAST_REACH), OUTLIER_SPREADS)
         for c in range(d):
             if math.isfinite(readings[i, c]):
                 latest[c] = min(max(readings[i, c], -LARGEST_VALUE), LARGEST_VALUE)
@@ -84,9 +88,8 @@ def _standardise(
             scaled[i, c] = min(max(offset / spread[c] * shrink, -_LARGEST_SCORE), _LARGEST_SCORE)
             if not learning or math.isinf(spread[c]):
                 continue
-            if watched[i]:
-                reach = OUTLIER_SPREADS * spread[c]
-                offset = min(max(offset, -reach), reach)
+            if watched[i] and abs(offset) > reach * spread[c]:
+                offset = 0.0
             centre[c] = centre[c] + offset / (n + 1) if n else latest[c]
             squares[c] += offset * offset * n / (n + 1)
             if n + 1 >= SETTLING_SAMPLES and squares[c] / n > 0:

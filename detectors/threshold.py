@@ -12,8 +12,7 @@ LEAST_ARL = 50
 GREATEST_ARL = 1e15
 
 # Counting this many alarms fixes an ARL to about 5%.
-_ALARMS = 400
-_MOST_SAMPLES = 1_000_000
+_ALARMS = 500
 _LONGEST_RUN = 2000
 # The tail is fitted between the thresholds at which this share of the runs, and a few, alarm.
 _TAIL_SHARE = 0.5
@@ -22,15 +21,18 @@ _TAIL_LEAST_ALARMS = 8
 _LEAST_THRESHOLD = 0.1
 
 
-def find_threshold(run: Callable[[int], Floats], arl: float) -> float:
+def find_threshold(
+    run: Callable[[int], Floats], arl: float, most_samples: int = 1_000_000
+) -> float:
     """The threshold at which a fresh stream runs for `arl` samples on average.
 
     `run(length)` gives the statistics of a new healthy stream. A budget too large to be met by
-    counting alarms is reached by extending the tail, in which log ARL is close to linear.
+    counting alarms in `most_samples` is reached by extending the tail, in which log ARL is close
+    to linear in the threshold.
     """
     require_number("arl", arl, LEAST_ARL, GREATEST_ARL)
     length = min(math.ceil(2 * arl), _LONGEST_RUN)
-    runs = math.ceil(min(_ALARMS * arl * 1.25, _MOST_SAMPLES) / length)
+    runs = math.ceil(min(_ALARMS * arl, most_samples) / length)
     highs = np.array([np.maximum.accumulate(run(length)) for _ in range(runs)])
     peaks = np.sort(highs[:, -1])[::-1]
     anchor = peaks[int(_TAIL_SHARE * runs)]

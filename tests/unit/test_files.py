@@ -82,3 +82,11 @@ def test_text_is_named_once_and_stops_nothing(read, caplog, text):
     assert len(read(f"a,b\n1,{text}\n2,{text}\n")) == 2
     assert len(caplog.messages) == 1
     assert "line 2: text in 'b' is ignored" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("time", "warning"), [("01/03/2026", "no times"), ("46082.5", "is read as 1970-01-01")]
+)
+def test_doubtful_time_is_named(read, caplog, time, warning):
+    read(f"time,a\n{time},1\n")
+    assert warning in caplog.text

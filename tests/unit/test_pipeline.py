@@ -61,6 +61,16 @@ def test_second_change_is_seen_soon_after_the_first_under_the_same_model():
     assert second["channels"][0]["before"]["mean"] == pytest.approx(5, abs=1)
 
 
+@pytest.mark.parametrize("size", [4, 50])
+def test_young_estimates_do_not_swallow_a_second_change(model, size):
+    delays = []
+    for seed in range(10):
+        values = series(seed, 150, [30])
+        values[62:, 1] += size
+        delays.append(Rig({b"": model}).process(one_stream(values))[1]["index"] - 62)
+    assert 0 < min(delays) <= max(delays) < 12
+
+
 def test_id_depends_on_the_position_and_timestamp_of_the_record(model):
     batch = one_stream(series(3, 60, [30]))
     variants = [batch, batch, one_stream(series(3, 60, [30]), 7)]
@@ -86,6 +96,13 @@ def test_field_order_gaps_counters_and_later_channels_raise_nothing():
     assert rig.process(raw_stream(messages)) == []
     assert (rig.counts["watched"], rig.counts["unknown_channels"]) == (1400, 1299)
     assert rig.counts.allowed_false_alarms == pytest.approx(1400 / 100_000)
+
+
+def test_order_of_fields_changes_no_bit():
+    rows = series(0, 200, [150]).tolist()
+    forward = [dict(zip("abc", row, strict=True)) for row in rows]
+    backward = [dict(reversed(message.items())) for message in forward]
+    assert Rig().process(raw_stream(forward)) == Rig().process(raw_stream(backward)) != []
 
 
 def test_flat_line_is_quiet_and_its_step_gives_one_alert():

@@ -27,7 +27,7 @@ def test_gaps_take_the_reading_before():
 
 
 def test_relearning_gives_recursive_residuals_and_then_holds_still():
-    readings = 1e9 + series(0, 140)
+    readings = 1e9 + np.random.default_rng(0).uniform(-2, 2, (140, 3))  # so, no outliers
     row = levels.initial_row(Scaling(np.zeros(3), np.full(3, 50.0)))
     levels.relearn(row, 100)
     scaled, watched = levels.standardise(row[None], np.zeros(140, np.int64), readings)

@@ -4,18 +4,21 @@ import csv
 import logging
 import re
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 import orjson
 
 from worker.errors import UsageError
 from worker.files.options import BadLineError, FileOptions, Row
-from worker.pipeline.times import TIME_FIELDS
+from worker.pipeline.times import TIME_FIELDS, parse_time
+from worker.text import time_text
 
 log = logging.getLogger(__name__)
 
 _SEPARATORS = "\t;,|"
+_OPENING_LINES = 20
+_YEAR_MICROSECONDS = 365 * 86_400e6
 _WORDS = {"true": 1.0, "false": 0.0}
 _NO_VALUE = {"", "-", "?", "na", "n/a", "#n/a", "null", "none"}
 # With a decimal comma, grouped thousands or a typographic minus. A date such as 1.3.2026 is not.
@@ -38,7 +41,7 @@ def read_delimited(lines: Iterable[str], options: FileOptions, name: str) -> Ite
         for i, column in enumerate(header)
         if column and column not in options.ignore and i not in (key, time)
     }
-    with_text = set()
+    with_text, time_checked = set(), False
     for line, cells in rows:
         if cells == header:
             continue  # as where files have been joined
@@ -54,19 +57,22 @@ def read_delimited(lines: Iterable[str], options: FileOptions, name: str) -> Ite
         message: dict[str, Any] = {}
         if time is not None and cells[time]:
             message[options.time_field or "ts"] = cells[time]
+            if not time_checked:
+                _check_time(cells[time], f"{name}, line {line}")
+                time_checked = True
         message["values"] = values
         yield Row(line, None if key is None else cells[key], orjson.dumps(message))
 
 
 def _cells(lines: Iterator[str]) -> Iterator[tuple[int, list[str]]]:
-    opening = []
-    for first in lines:
-        opening.append(first)
-        if first.strip():
-            break
-    unquoted = re.sub(r'"[^"]*"', "", "".join(opening[-1:]))
+    opening = list(islice(lines, _OPENING_LINES))
     # A lone column is read with semicolons, so that 1,5 stays one cell and is named as such.
-    separator = next((mark for mark in _SEPARATORS if mark in unquoted), ";")
+    wordy = (
+        re.sub(r'"[^"]*"', "", line)
+        for line in opening
+        if not _LOCAL_NUMBER.fullmatch(line.strip())
+    )
+    separator = next((mark for line in wordy for mark in _SEPARATORS if mark in line), ";")
     reader = csv.reader(
         chain(opening, lines), delimiter=separator, skipinitialspace=True, strict=True
     )
@@ -104,6 +110,13 @@ def _time_column(header: list[str], options: FileOptions, name: str) -> int | No
         return header.index(options.time_field)
     free = [None if c in options.ignore or c == options.key else c.lower() for c in header]
     return next((free.index(field) for field in TIME_FIELDS if field in free), None)
+
+
+def _check_time(cell: str, place: str) -> None:
+    if (time := parse_time(cell)) is None:
+        log.warning("%s: %.40r is not ISO 8601 or an epoch, so alerts have no times", place, cell)
+    elif 0 <= time < _YEAR_MICROSECONDS:  # a spreadsheet's day number, or time since a start
+        log.warning("%s: the time %.40r is read as %s", place, cell, time_text(time))
 
 
 def _value(cell: str, column: str, line: int) -> float | str | None:

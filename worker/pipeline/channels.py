@@ -65,8 +65,10 @@ class Collector:
         self.readings.extend(align(sample, layout)[0])
 
     def table(self) -> tuple[Layout, Floats]:
-        """The layout and its rows, NaN where missing."""
-        return self.layout, self._rows().copy()
+        """The layout, its channels sorted as a sample's are, and its rows, NaN where missing."""
+        channels, length = self.layout
+        order = sorted(range(len(channels)), key=channels.__getitem__)
+        return Layout(tuple(sorted(channels)), length), self._rows()[:, order]
 
     def _rows(self) -> Floats:
         return np.frombuffer(self.readings).reshape(-1, len(self.layout.channels))

@@ -21,6 +21,7 @@ class Sample(NamedTuple):
     time: float | None
     """Microseconds since the epoch."""
     names: tuple[str, ...]
+    """Sorted, so that the order of a message's fields changes nothing."""
     readings: "array[float]"
     array_length: int | None
 
@@ -33,8 +34,8 @@ class Decoder:
         self._limits = limits
         self._counts = counts
         self._time_fields = (monitor.time_field,) if monitor.time_field else TIME_FIELDS
-        # Names that needed neither filtering nor a check last time, as is usual for a fleet.
-        self._plain_names: tuple[str, ...] | None = None
+        # The last channels found. A message of just these needs no search, filter or check.
+        self._usual_names: tuple[str, ...] = ()
 
     def key(self, record: Record) -> bytes:
         """The stream key. Raises UnusableError."""
@@ -59,17 +60,16 @@ class Decoder:
                 message = message["values"]
         if time is None:
             time = record_time(record.timestamp)
-        if finite and type(message) is dict and tuple(message) == self._plain_names:
+        names = self._usual_names
+        if finite and type(message) is dict and len(message) == len(names) > 0:
             try:
-                return Sample(time, self._plain_names, array("d", message.values()), None)
-            except TypeError:
-                pass  # not all are numbers
+                return Sample(time, names, array("d", [message[name] for name in names]), None)
+            except (KeyError, TypeError):
+                pass  # other fields, or not all numbers
         found = self._channels(message)
-        names = tuple(found)
-        if type(message) is dict:
-            self._plain_names = names
+        names = self._usual_names = tuple(sorted(found))
         length = len(message) if type(message) is list else None
-        return Sample(time, names, array("d", found.values()), length)
+        return Sample(time, names, array("d", [found[name] for name in names]), length)
 
     def _take_time(self, message: dict[str, Any]) -> float | None:
         """Remove the time, so that it is never a channel."""
