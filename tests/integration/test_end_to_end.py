@@ -155,3 +155,15 @@ def test_demo_runs_on_a_real_cluster_and_leaves_nothing(app):
     wait_until(
         lambda: not any("demo" in name for name in app.admin.list_topics().topics), "the clean-up"
     )
+
+
+def test_stream_of_1024_channels_learns_and_is_restored(app):
+    sensors, values = app.topic("sensors", 1), series(0, 560, channels=1024)
+    values[530:] += 2
+    records = [(b"wide", json.dumps(row).encode()) for row in values.tolist()]
+    for start, end in [(0, 499), (499, 560)]:  # the first checkpoint is the largest there is
+        app.send(sensors, records[start:end])
+        worker = app.start("--topic", sensors, "--arl", 1000, data_dir=f"data-{end}")
+        app.wait_for_commit(sensors, end)
+        worker.stop()
+    assert [alert["index"] // 10 for alert in app.alerts()] == [53]

@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 from worker.config.loading import load_settings
+from worker.config.settings import Limits, Monitor, Settings
 from worker.errors import UsageError
 
 TWO = "monitors: [{name: a, topics: [x]}, {name: b, topics: y, arl: 500}]"
@@ -90,3 +91,10 @@ def test_mistakes_are_named(load, text, complaint):
 def test_example_configuration_loads():
     path = Path(__file__).parents[2] / "deploy/shiftwatch.yaml"
     assert [monitor.name for monitor in load_settings(path, {}, {}).monitors] == ["pumps", "fans"]
+
+
+def test_every_key_is_documented():
+    page = (Path(__file__).parents[2] / "docs/configuration.md").read_text()
+    keys = [*Settings.model_fields, *Monitor.model_fields]
+    keys += [f"limits.{key}" for key in Limits.model_fields]
+    assert [key for key in keys if f"`{key}`" not in page] == ["limits"]
