@@ -34,10 +34,12 @@ def fit_scaling(reference: Floats) -> Scaling:
 
 
 def _counters(reference: Floats) -> Bools:
-    """Channels that only rise, but for a rare restart: sequence numbers, clocks and totals."""
+    """Channels that go one way, but for a rare restart: sequence numbers, clocks and totals."""
     steps = np.diff(reference, axis=0)
-    rises, falls = (steps > 0).sum(axis=0), (steps < 0).sum(axis=0)
-    found: Bools = rises >= 20 * (falls + 1)
+    backward, forward = np.sort([(steps > 0).sum(axis=0), (steps < 0).sum(axis=0)], axis=0)
+    # A measurement that is settling goes one way too, but in fractions and with pauses.
+    counting = (reference == np.round(reference)).all(axis=0) | (forward >= 0.95 * len(steps))
+    found: Bools = counting & (forward >= np.maximum(10, 20 * backward))
     return found
 
 

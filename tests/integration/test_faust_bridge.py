@@ -1,4 +1,4 @@
-"""Each test fails with stock Faust in place of the workaround that it names."""
+"""The bridge alone, where it must behave otherwise than stock Faust."""
 
 import asyncio
 from contextlib import asynccontextmanager
@@ -61,6 +61,24 @@ def test_batches_start_only_on_request_and_come_again_after_a_seek_back(app, pla
 
     asyncio.run(scenario())
     assert app.committed(place.topic) == 0
+
+
+def test_slow_agent_gets_every_record_in_order(app, place, monkeypatch):
+    monkeypatch.setattr(bridge, "_RECORDS_A_FETCH", 3)
+    offsets = []
+
+    async def slow(batch):
+        await asyncio.sleep(0.02)
+        offsets.extend(record.offset for record in batch.records)
+
+    async def scenario():
+        app.send(place.topic, [(b"k", b"1")] * 200)
+        async with member(app, place, slow) as (group, _):
+            await group.deliver_from(place, 0)
+            await until(lambda: len(offsets) >= 200, group)
+
+    asyncio.run(scenario())
+    assert offsets == list(range(200))
 
 
 def test_error_in_an_agent_is_raised_and_nothing_is_committed(app, place):

@@ -32,6 +32,8 @@ def test_running_worker_takes_up_a_new_model_and_a_rollback(app, model, raised_m
     assert [row["id"] for row in json_lines(app.command("models", "list"))] == [model.id]
     history = json_lines(app.command("models", "list", "--all"))
     assert [row["id"] for row in history] == [model.id, raised_model.id, model.id]
+    app.command("models", "withdraw", model.id)
+    assert not app.command("models", "list").stdout
 
 
 @pytest.mark.parametrize("crashed", [True, False])
@@ -51,6 +53,7 @@ def test_model_published_during_downtime_waits_only_after_a_crash(
     app.send(sensors, interleaved({"late": series(3, 40)}))
     app.wait_for_commit(sensors, 140)
 
+    assert ("new models wait until offset 100" in app.workers[-1].log) == crashed
     backlog = [] if crashed else [("backlog", raised_model.id)]
     expected = [("early", model.id), *backlog, ("late", raised_model.id)]
     assert [(alert["key"], alert["model"]) for alert in app.alerts()] == expected
@@ -59,12 +62,13 @@ def test_model_published_during_downtime_waits_only_after_a_crash(
 def test_worker_ignores_a_contradicting_model_and_a_damaged_one(app, model):
     sensors = app.topic("sensors", 1)
     app.publish(model)
-    app.send(f"{app.app_id}.models", [(b"default/k", b"junk")])
+    app.send(f"{app.app_id}.models", [(b"default/k", b"junk"), (b"other/k", b"")])
     app.send(sensors, interleaved({"k": series(1, 200, [150])}))
     worker = app.start("--topic", sensors, "--arl", 20_000, "--warmup", 100)
     app.wait_for_commit(sensors, 200)
     worker.stop()
     assert "its arl is 100000, not 20000" in worker.log
+    assert "models for the monitor 'other' are ignored" in worker.log
     assert "models_ignored=2" in worker.log
     (alert,) = app.alerts()
     assert alert["model"] != model.id

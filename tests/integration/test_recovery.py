@@ -103,3 +103,17 @@ def test_group_error_ends_the_worker(app):
     worker = app.start("--topic", app.topic("sensors"), session_timeout=1801)  # over Kafka's limit
     assert worker.process.wait(60) == 1
     assert "InvalidSessionTimeout" in worker.log.splitlines()[-1]
+
+
+def test_sigterm_ends_a_worker_that_is_still_waiting_to_join(app):
+    flags, patient = ("--topic", app.topic("sensors")), {"session_timeout": 80}
+    app.start(*flags, **patient).wait_for_log("watching").kill()
+    waiting = app.start(*flags, **patient).wait_for_log("joining the group")
+
+    def rebalancing():
+        group = app.admin.describe_consumer_groups([app.app_id])[app.app_id].result()
+        return len(group.members) == 2
+
+    wait_until(rebalancing, "the join")
+    waiting.stop()
+    assert "watching" not in waiting.log

@@ -71,6 +71,7 @@ def test_calibrate_warns_of_dependent_samples(folder):
         ("calibrate --file {}/pump.csv", 2, "pass --out MODEL or --bootstrap"),
         ("calibrate --file {}/pump.csv --out {}/no/model", 1, "cannot write"),
         ("calibrate --topic t --from yesterday", 2, "ISO 8601"),
+        ("calibrate --topic t --from 20260301", 2, "ISO 8601"),
         ("run --topic t", 2, "pass --bootstrap"),
         ("run --bootstrap 127.0.0.1:1", 2, "pass --topic"),
     ],
@@ -110,3 +111,13 @@ def test_verdict_counts_only_the_first_timely_alert_as_a_find():
 
 def test_control_characters_cannot_reach_a_terminal():
     assert printable("é\x1b[2J\n") == "é\\x1b[2J\\n"
+
+
+def test_lone_model_of_one_key_is_not_given_to_the_others(folder):
+    rows = [f"long,{x}" for x in series(0, 200)[:, 0]] + [f"short,{9 + n % 3}" for n in range(60)]
+    path, flags = folder / "two.csv", ("--key", "k", "--arl", 1000)
+    path.write_text("\n".join(["k,x", *rows]))
+    shiftwatch("calibrate", "--file", path, "--out", folder / "two", *flags)
+    result = shiftwatch("replay", path, "--model", folder / "two", *flags)
+    assert "short" not in result.stdout
+    assert "no model for the key 'short'" in result.stderr

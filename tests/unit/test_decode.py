@@ -46,6 +46,7 @@ def test_messages_that_work_unconfigured(value, time, readings):
 def test_monitor_chooses_channels_and_the_time():
     value = '{"meta": {"at": 1772366400}, "a": 1, "b": 2, "c": 3}'
     assert decode(value, time_field="meta.at", ignore=["b"]) == (NOON, {"a": 1, "c": 3})
+    assert decode(value, ignore=["meta", "a", "b"]) == (RECORD_TIME, {"c": 3})
     assert decode(value, channels=["b"]) == (RECORD_TIME, {"b": 2})
 
 

@@ -62,6 +62,7 @@ def test_key_time_and_ignored_columns(read, name, content):
         ("a,b\n", "no rows of data"),
         ("1.5,2.5\n3,4\n", "line 1: the first row holds numbers"),
         ("15,25\n3,4\n", "line 1: the first row holds numbers"),
+        ('{\n "a": 1\n}', "one whole message on each line"),
         ("a,a\n1,2\n", "two columns are named 'a'"),
         ("a,b\n1,2\n1,2,3\n", "line 3: 3 cells under a header of 2"),
         ("Pump log\na,b\n1,2\n", "line 2: .* the first row must name every column"),

@@ -83,7 +83,7 @@ def run(*steps):
 
 
 def test_checkpoint_takes_its_five_steps_in_order(world):
-    run(world.take(0, 100), world.partition.checkpoint(), world.partition.checkpoint())
+    run(world.take(0, 100), world.partition.checkpoint())
     assert world.steps == [
         "send alerts",
         "confirm alerts",
@@ -93,6 +93,25 @@ def test_checkpoint_takes_its_five_steps_in_order(world):
         "rocksdb",
         "commit 100",
     ]
+
+
+def test_idle_partition_is_parked_until_just_before_it_scores_again(world):
+    def marker():
+        return Marker.from_bytes(world.stored[MARKER_KEY])
+
+    async def scenario():
+        await world.take(0, 10)
+        for scored_until in (None, 10):
+            await world.partition.checkpoint()
+            assert marker().scored_until == scored_until
+        world.steps.clear()
+        await world.partition.checkpoint()
+        assert not world.steps
+        await world.take(10, 100)
+        assert marker().scored_until is None
+        assert world.steps[-2:] == ["rocksdb", "send alerts"]
+
+    run(scenario())
 
 
 def test_former_owner_writes_nothing(world):

@@ -10,6 +10,7 @@ from tests.support.data import interleaved, series
 from tests.support.pipelines import Rig, edition, records
 from worker.config.settings import Limits
 from worker.envelope import Envelope, NewerFormatError
+from worker.models.stream_model import Layout, StreamModel
 
 FLEET = records(interleaved({f"k{i}": series(i, 400, [130 + i, 170, 300]) for i in range(3)}))
 
@@ -33,6 +34,7 @@ def test_alerts_and_state_do_not_depend_on_batches_eviction_or_crashes(model, cu
             rig.pipeline.cache.evict(keep=1)
             assert len(rig.pipeline.cache.streams) <= 1
         elif event == "crash":
+            rig.process(FLEET[end : end + 100])  # work that no checkpoint covers
             rig = Rig({b"k0": model}, rig.table)
     assert len(expected) == 9
     assert alerts == expected
@@ -95,6 +97,7 @@ def test_field_order_gaps_counters_and_later_channels_raise_nothing():
     rig = Rig()
     assert rig.process(raw_stream(messages)) == []
     assert (rig.counts["watched"], rig.counts["unknown_channels"]) == (1400, 1299)
+    assert rig.counts["counter_channels"] == 1
     assert rig.counts.allowed_false_alarms == pytest.approx(1400 / 100_000)
 
 
@@ -147,6 +150,22 @@ def test_changed_settings_restart_learning_and_keep_the_index():
     (alert,) = restarted.process(batch)
     assert abs(alert["change_index"] - 350) <= 2
     assert (restarted.counts["streams_restarted"], restarted.counts["repeats"]) == (1, 180)
+
+
+@pytest.mark.parametrize("evict", [False, True])
+@pytest.mark.parametrize("calibrated", [False, True])
+def test_model_that_no_sample_fits_leaves_the_stream_as_it_was(model, calibrated, evict):
+    misfit = StreamModel.of(model.model, Layout(("x", "y", "z"), None), model.asked)
+    models, batch = {b"k": model} if calibrated else {}, one_stream(series(0, 400, [120, 300]))
+    expected, rig = Rig(models).process(batch[:200] + batch[210:]), Rig(models)
+    alerts = rig.process(batch[:200])
+    rig.save()
+    rig.pipeline.cache.evict(keep=0 if evict else 1)
+    for current, part in [({b"k": misfit}, batch[200:210]), (models, batch[210:])]:
+        rig.pipeline.edition = edition(current)
+        alerts += rig.process(part)
+    assert (len(rig.rejections), len(alerts)) == (10, 2)
+    assert alerts == expected
 
 
 def test_withdrawn_model_gives_way_to_learning(model):

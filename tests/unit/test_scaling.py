@@ -15,10 +15,13 @@ def test_one_spike_does_not_set_the_spread():
     assert scaling.spread == pytest.approx([2] * 3, abs=0.2)
 
 
-def test_counters_are_left_out_and_a_noisy_trend_is_not():
+def test_counters_are_left_out_and_trends_are_not():
     n = np.arange(500.0)
-    rows = np.column_stack([n, n % 256, n // 10, n / 100 + series(0, 500)[:, 0], 0 * n])
-    assert np.isinf(fit_scaling(rows).spread).tolist() == [True, True, True, False, False]
+    rows = np.column_stack([n, n % 256, n // 30, -n, 1.01 * n])
+    assert np.isinf(fit_scaling(rows).spread).all()
+    settling = (60 - 40 * np.exp(-n / 100)).round(1)
+    rows = np.column_stack([n / 100 + series(0, 500)[:, 0], 0 * n, settling])
+    assert np.isfinite(fit_scaling(rows).spread).all()
 
 
 def test_gaps_take_the_reading_before():

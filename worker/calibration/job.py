@@ -105,7 +105,10 @@ class Calibration:
                 correlations.max(),
                 detector.name,
             )
-        return Binding(monitor.name, key, StreamModel.of(model, layout, detector))
+        named = StreamModel.of(model, layout, detector)
+        if named.counters:
+            log.warning("in %s, %s look like counters, and are not watched", name, named.counters)
+        return Binding(monitor.name, key, named)
 
 
 def _neighbour_correlations(table: Floats) -> Floats:

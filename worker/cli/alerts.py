@@ -25,12 +25,13 @@ _ROW = "{:<19}  {:<8}  {:<12}  {:<20}  {:>9}  {}"
 def alerts(since: int | None, follow: bool, **flags: Any) -> None:
     """Print the alerts topic without duplicates: a table on a terminal, JSON Lines in a pipe."""
     cluster = Cluster(shared.settings_from(flags))
+    found = read_alerts(cluster, since, follow=follow)
     show = _print_row if sys.stdout.isatty() else print_json
     if show is _print_row:
         click.echo(_ROW.format("detected (UTC)", "type", "monitor", "key", "index", "channel"))
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(*[KeyboardInterrupt] * follow):  # the one way for following to end
-        for alert in read_alerts(cluster, since, follow=follow):
+        for alert in found:
             show(alert)
 
 

@@ -104,7 +104,9 @@ def _models(
     keys = job.key_count()
     log.info("monitor %s: keys=%d %s", monitor.name, keys, job.counts)
     if not keys:
-        raise ShiftwatchError(f"the reference of monitor {monitor.name!r} has no usable sample")
+        timed = flags["since"] is not None or flags["until"] is not None
+        where = " between --from and --until, which are Kafka's record times" if timed else ""
+        raise ShiftwatchError(f"the reference of {monitor.name!r} has no usable sample{where}")
     pooled = monitor.pooled or (flags["file"] is not None and keys == 1)
     results = bars.track(
         job.models(pooled=pooled), 1 if pooled else keys, description="Calibrating"

@@ -69,8 +69,9 @@ def milliseconds(_context: click.Context, _flag: click.Parameter, text: str | No
     """A callback that reads a flag as a record time."""
     if text is None:
         return None
-    if (time := parse_time(text)) is None:
-        raise click.BadParameter(f"{text!r} is neither an ISO 8601 time nor an epoch")
+    if (time := parse_time(text)) is None or (text.isdecimal() and len(text) in (4, 6, 8)):
+        advice = "write ISO 8601, as in 2026-03-01T12:00Z, or an epoch"
+        raise click.BadParameter(f"{text!r} is not a time; {advice}")
     return int(time // 1000)
 
 

@@ -1,14 +1,13 @@
 """The `shiftwatch` command."""
 
 import logging
-import os
-import sys
 
 import click
 
 from worker.cli.alerts import alerts
 from worker.cli.calibrate import calibrate
 from worker.cli.demo import demo
+from worker.cli.exit import exit_now
 from worker.cli.models import models
 from worker.cli.output import configure_logging
 from worker.cli.produce import produce
@@ -34,18 +33,10 @@ def main() -> None:
         shiftwatch(prog_name="shiftwatch")
     except ShiftwatchError as error:
         click.echo(f"Error: {printable(str(error))}", err=True)
-        _exit(error.exit_status)
+        exit_now(error.exit_status)
     except OSError as error:
         click.echo(f"Error: {printable(str(error))}", err=True)
-        _exit(1)
+        exit_now(1)
     except Exception:
         logging.getLogger(__name__).exception("unexpected error")
-        _exit(1)
-
-
-def _exit(status: int) -> None:
-    """After a failure, a client's thread may be waiting on a broker and would block the exit."""
-    try:
-        sys.stdout.flush()
-    finally:
-        os._exit(status)
+        exit_now(1)

@@ -1,6 +1,7 @@
 """`shiftwatch models`."""
 
 import logging
+import os
 import sys
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,7 @@ log = logging.getLogger(__name__)
 
 @click.group()
 def models() -> None:
-    """List, show and publish models."""
+    """List, show, publish and withdraw models."""
 
 
 @models.command("list")
@@ -42,7 +43,7 @@ def list_models(history: bool, **flags: Any) -> None:
         return
     for row in rows:
         row |= {"key": row["key"] or "(any)", "arl": f"{row['arl']:g}"}
-        row |= {"threshold": f"{row['threshold']:.2f}", "published_at": row["published_at"][:19]}
+        row |= {"threshold": f"{row['threshold']:.2f}", "published_at": row["published_at"][:16]}
     columns = ["id", "monitor", "key", "detector", "arl", "threshold", "published_at"]
     columns += ["current"] * history
     print_table(columns, ([row[column] for column in columns] for row in rows))
@@ -79,8 +80,26 @@ def publish(model: str, **flags: Any) -> None:
     log.info("published %d to %s", len(bindings), settings.models)
 
 
+@models.command()
+@click.argument("model")
+@shared.config_flag
+@shared.kafka_flags
+def withdraw(model: str, **flags: Any) -> None:
+    """Withdraw current models, by id or key. Their streams take the shared model, or learn."""
+    cluster = Cluster(shared.settings_from(flags))
+    current = [b for b, _, is_current in published(cluster) if is_current]
+    bindings = [b for b in current if model in (b.model.id, key_text(b.key) or None)]
+    if not bindings:
+        raise ShiftwatchError(f"no current model has the id or key {model!r}")
+    publisher = ModelPublisher(cluster)
+    for binding in bindings:
+        publisher.withdraw(binding)
+    publisher.flush()
+    log.info("withdrew %d from %s", len(bindings), cluster.settings.models)
+
+
 def _find(wanted: str | None, flags: dict[str, Any]) -> list[Binding]:
-    if wanted is not None and Path(wanted).is_file():
+    if wanted is not None and os.path.isfile(wanted):  # noqa: PTH113 (a key may be too long)
         return read_models(Path(wanted))
     settings = shared.settings_from(flags)
     if wanted is not None and not settings.bootstrap:

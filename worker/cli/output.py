@@ -13,11 +13,23 @@ from rich.text import Text
 
 from worker.text import printable
 
+_QUIET_SECONDS = 5
+
 
 class _Handler(logging.Handler):
-    """Looks up sys.stderr each time, because a progress bar replaces it."""
+    """Thins out the Kafka clients' messages, which come by the hundred when a broker is down."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._last_shown: dict[tuple[str, int], float] = {}
 
     def emit(self, record: logging.LogRecord) -> None:
+        if record.name.startswith(("aiokafka", "librdkafka")):
+            origin = record.name, record.lineno
+            if record.created < self._last_shown.get(origin, 0) + _QUIET_SECONDS:
+                return
+            self._last_shown[origin] = record.created
+        # sys.stderr is looked up each time, because a progress bar replaces it.
         print(self.format(record), file=sys.stderr, flush=True)
 
 

@@ -41,7 +41,7 @@ def replay(files: tuple[Path, ...], model: Path | None, **flags: Any) -> None:
     settings = shared.settings_from(flags)
     monitor = settings.only_monitor()
     options = shared.file_options_from(flags, monitor.time_field)
-    edition = _edition(model, monitor)
+    edition = _edition(model, monitor, keyed=options.key is not None)
     counts = Counts()
     # A key that the user names goes on from file to file; a file's own name is that file's alone.
     for group in [files] if options.key or options.stream else [(path,) for path in files]:
@@ -53,7 +53,7 @@ def replay(files: tuple[Path, ...], model: Path | None, **flags: Any) -> None:
     log.info("%s; the budget allows %.2g false alarms in as many samples", counts, allowed)
 
 
-def _edition(path: Path | None, monitor: Monitor) -> Edition:
+def _edition(path: Path | None, monitor: Monitor, *, keyed: bool) -> Edition:
     bindings = read_models(path) if path else []
     monitors = {binding.monitor for binding in bindings}
     if len(monitors) > 1:
@@ -65,7 +65,8 @@ def _edition(path: Path | None, monitor: Monitor) -> Edition:
     for offset, binding in enumerate(bindings):
         if conflict := binding.model.conflict_with(monitor):
             raise UsageError(f"the model in {path} contradicts the settings: {conflict}")
-        key = binding.key if len(bindings) > 1 else ANY_KEY
+        # One model and one stream are meant for each other, whatever they are called.
+        key = binding.key if keyed or len(bindings) > 1 else ANY_KEY
         catalog.add(offset, record_key(monitor.name, key), binding.model)
     return Edition(catalog, monitor.name, catalog.version)
 

@@ -1,10 +1,12 @@
 """`shiftwatch run`."""
 
+import signal
 from pathlib import Path
 from typing import Any
 
 import click
 
+from worker.cli.exit import exit_now
 from worker.cli.flags import config_flag, detection_flags, kafka_flags, settings_from
 from worker.cli.output import configure_logging
 
@@ -23,8 +25,11 @@ from worker.cli.output import configure_logging
 )
 def run(**flags: Any) -> None:
     """Watch sensor topics and publish alerts."""
+    # Until the worker sets its own handler, there is nothing to save.
+    signal.signal(signal.SIGTERM, lambda *_: exit_now(0))
     settings = settings_from(flags)
     configure_logging(service=True)
     from worker.service.process import run_worker  # Faust is slow to import
 
     run_worker(settings)
+    exit_now(0)

@@ -22,6 +22,11 @@ def _listed(value: Any) -> Any:
     return value
 
 
+def _under(channel: str, paths: tuple[str, ...]) -> bool:
+    """Whether the channel is one of the paths, or nested in one."""
+    return channel in paths or any(channel.startswith(f"{path}.") for path in paths)
+
+
 Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]+$", max_length=_LONGEST_TOPIC)]
 Names = Annotated[tuple[Name, ...], BeforeValidator(_listed)]
 Texts = Annotated[tuple[str, ...], BeforeValidator(_listed)]
@@ -106,7 +111,9 @@ class Monitor(_Section):
 
     def watches(self, channel: str) -> bool:
         """Whether `channels` and `ignore` let this channel through."""
-        return channel not in self.ignore and (not self.channels or channel in self.channels)
+        return not _under(channel, self.ignore) and (
+            not self.channels or _under(channel, self.channels)
+        )
 
 
 class Limits(_Section):

@@ -39,6 +39,8 @@ def read_file(path: Path, options: FileOptions) -> Iterator[FileRecord]:
             opening.append(next(lines, ""))
         is_json = path.suffix.lower() in (".jsonl", ".ndjson", ".json")
         is_json |= opening[-1].lstrip().startswith("{")
+        if is_json and opening[-1].strip() in ("{", "["):
+            raise BadLineError(len(opening), "JSON Lines has one whole message on each line")
         read = read_json_lines if is_json else read_delimited
         for line, key, message in read(chain(opening, lines), options, str(path)):
             empty = False

@@ -8,7 +8,7 @@ from typing import Any
 import orjson
 
 from worker.kafka.cluster import Cluster
-from worker.kafka.reading import TopicScan
+from worker.kafka.reading import TopicRecord, TopicScan
 from worker.kafka.topics import existing_topic
 
 log = logging.getLogger(__name__)
@@ -23,8 +23,12 @@ def read_alerts(
     """Each alert once, from the record time `since` in milliseconds, or from the start."""
     advice = "`shiftwatch run` creates it; check --app-id"
     topic = existing_topic(cluster, cluster.settings.alerts, advice)
+    return _distinct(TopicScan(cluster, topic, since).records(follow=follow))
+
+
+def _distinct(records: Iterator[TopicRecord]) -> Iterator[dict[str, Any]]:
     seen: OrderedDict[str, None] = OrderedDict()
-    for record in TopicScan(cluster, topic, since).records(follow=follow):
+    for record in records:
         try:
             alert = orjson.loads(record.value or b"")
         except orjson.JSONDecodeError:

@@ -39,6 +39,10 @@ class ModelPublisher:
         self._sender.send(self._topic.name, key, value, partition=_PARTITION)
         self._sender.poll()
 
+    def withdraw(self, binding: Binding) -> None:
+        """Queue the removal of one binding."""
+        self._sender.send(self._topic.name, binding.record_key, None, partition=_PARTITION)
+
     def flush(self) -> None:
         """Block until all are stored."""
         self._sender.flush()
@@ -67,6 +71,7 @@ class ModelFeed:
         self._topic = topic.name
         self._counts = counts
         self._monitors = {monitor.name: monitor for monitor in cluster.settings.monitors}
+        self._strangers: set[str] = set()
         self._position = 0
         self._reader = cluster.reader()
         self._reader.assign([TopicPartition(topic.name, _PARTITION, OFFSET_BEGINNING)])
@@ -100,8 +105,13 @@ class ModelFeed:
     def _enter(self, record: TopicRecord) -> None:
         self._position = record.offset + 1
         name = record.key or b""
-        monitor = self._monitors.get(key_text(name.partition(b"/")[0]))
-        if monitor is None:
+        owner = key_text(name.partition(b"/")[0])
+        if (monitor := self._monitors.get(owner)) is None:
+            if owner not in self._strangers:
+                self._strangers.add(owner)
+                log.warning(
+                    "models for the monitor %r are ignored: this worker has none so named", owner
+                )
             return
         try:
             model = None if record.value is None else Binding.from_bytes(record.value).model

@@ -73,6 +73,13 @@ class StreamModel:
             raise CorruptError("the model's arrays do not have the sizes that its header gives")
         return cls(blake2b(sealed, digest_size=8).hexdigest(), model, layout, asked, sealed)
 
+    @property
+    def counters(self) -> list[str]:
+        """The channels that are not watched, because they only count up or down."""
+        return [
+            self.layout.channels[c] for c in np.flatnonzero(np.isinf(self.model.scaling.spread))
+        ]
+
     def conflict_with(self, monitor: Monitor) -> str | None:
         """How this model contradicts a setting that was stated, not left at its default."""
         stated, choice = monitor.model_fields_set, monitor.detector

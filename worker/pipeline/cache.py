@@ -44,6 +44,11 @@ class StreamCache:
         self.streams[key] = stream
         return stream
 
+    def forget_unstarted(self, key: bytes) -> None:
+        """Undo a `load` that resumed nothing: under other models, the stored state may hold."""
+        if key in self.streams and self.streams[key].activity is None:
+            del self.streams[key]
+
     def save(self, key: bytes) -> list[Entry]:
         """What to write for a dirty stream, in order. It counts as clean from now on."""
         stream = self.streams[key]

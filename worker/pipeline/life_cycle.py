@@ -1,5 +1,6 @@
 """How a stream starts, learns, changes its model, and comes back from storage."""
 
+import logging
 from dataclasses import asdict
 from hashlib import blake2b
 
@@ -11,14 +12,18 @@ from worker.envelope import CorruptError
 from worker.models.catalog import Edition
 from worker.models.stream_model import Layout, StreamModel
 from worker.pipeline.bank import Bank
-from worker.pipeline.channels import Collector
+from worker.pipeline.channels import Collector, align
 from worker.pipeline.counts import Counts
 from worker.pipeline.decode import Sample
 from worker.pipeline.records import Reason, UnusableError
 from worker.pipeline.stream import Phase, SavedStream, Stream, Watch
+from worker.text import key_text
+
+log = logging.getLogger(__name__)
 
 # Room in a record for the envelope, its header and Kafka's own framing.
 _RECORD_OVERHEAD = 4096
+_COUNTERS_NAMED = 20
 
 
 class LifeCycle:
@@ -38,31 +43,39 @@ class LifeCycle:
         recipe += [monitor.seed, sorted(monitor.channels), sorted(monitor.ignore)]
         self.recipe = blake2b(orjson.dumps(recipe), digest_size=8).hexdigest()
 
-    def follow(self, stream: Stream, edition: Edition) -> None:
-        """Put the stream under the model that `edition` has for it. Raises UnusableError."""
+    def follow(self, stream: Stream, edition: Edition, sample: Sample) -> None:
+        """Put the stream under its model in `edition`, unless `sample` is unusable there."""
         calibrated = stream.phase is Phase.CALIBRATED
         model = edition.model_for(stream.key, had_one=calibrated)
         if model is None:
             if calibrated or stream.activity is None:
+                self._layout_for(Collector(), sample)
                 self.release(stream)
                 stream.phase, stream.activity = Phase.LEARNING, Collector()
         elif not isinstance(stream.activity, Watch) or stream.activity.model.id != model.id:
             self._require_room(Bank.saved_size(model.model.detector, model.model.channels))
+            align(sample, model.layout)
             self._watch(stream, Phase.CALIBRATED, model)
         stream.edition = edition
 
     def collect(self, stream: Stream, rows: Collector, sample: Sample) -> None:
         """Add a sample to a learning stream, and watch it once it has enough."""
         monitor = self._monitor
-        layout = rows.widened_for(sample, self._limits.channels)
-        if layout is not rows.layout:
-            self._require_room(self._learning_size(layout))
-        rows.add(sample, layout)
+        rows.add(sample, self._layout_for(rows, sample))
         if len(rows) >= monitor.warmup:
             layout, table = rows.table()
             model = learn(table, self._detector, arl=monitor.arl, seed=monitor.seed)
-            self._watch(stream, Phase.LEARNED, StreamModel.of(model, layout, self._detector))
+            baseline = StreamModel.of(model, layout, self._detector)
+            self._watch(stream, Phase.LEARNED, baseline)
             stream.baseline_is_stored = False
+            if counters := baseline.counters:
+                self._counts["counter_channels"] += len(counters)
+                if self._counts["counter_channels"] - len(counters) < _COUNTERS_NAMED:
+                    log.warning(
+                        "%r: %s look like counters, and are not watched",
+                        key_text(stream.key),
+                        counters,
+                    )
 
     def resume(
         self, stream: Stream, saved: SavedStream, baseline: bytes | None, edition: Edition
@@ -106,6 +119,12 @@ class LifeCycle:
             self._banks[shape] = Bank(*shape)
         bank = self._banks[shape]
         stream.phase, stream.activity = phase, Watch(model, bank, bank.add(model.model, saved))
+
+    def _layout_for(self, rows: Collector, sample: Sample) -> Layout:
+        layout = rows.widened_for(sample, self._limits.channels)
+        if layout is not rows.layout:
+            self._require_room(self._learning_size(layout))
+        return layout
 
     def _learning_size(self, layout: Layout) -> int:
         """The largest record that a stream learning these channels will ever need."""

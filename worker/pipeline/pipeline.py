@@ -77,6 +77,7 @@ class Pipeline:
                 self._admit(record, queues)
             except UnusableError as error:
                 outcome.rejections.append(Rejection(record, error.reason, str(error)))
+                self.cache.forget_unstarted(record.key or b"")
                 self._counts[f"rejected.{error.reason}"] += 1
         for bank, queue in queues.items():
             readings = np.frombuffer(queue.readings).reshape(len(queue.samples), -1)
@@ -99,7 +100,7 @@ class Pipeline:
             return
         sample = self._decoder.sample(record)
         if stream.edition is not self.edition:
-            self._life.follow(stream, self.edition)
+            self._life.follow(stream, self.edition, sample)
         activity = stream.activity
         if isinstance(activity, Watch):
             readings, unknown = align(sample, activity.model.layout)

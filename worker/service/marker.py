@@ -18,7 +18,7 @@ class Marker(NamedTuple):
     models: int
     """The version of the catalog under which records from `position` on are scored."""
     scored_until: int | None
-    """No record from here on has been scored. None while a worker holds the partition."""
+    """No record from here on has been scored. None while a worker is busy on the partition."""
 
     def to_bytes(self) -> bytes:
         """The table's value."""

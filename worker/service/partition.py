@@ -30,7 +30,9 @@ class Partition:
         self._group = group
         self._position = start.position
         self._scored_until = start.scored_until or 0
-        self._marker = start
+        self._marker = start._replace(scored_until=None)  # so that `open` stores it
+        self._parked = False
+        """Whether the marker promises, or is about to, that nothing more has been scored."""
         self._lock = asyncio.Lock()
         self._outbox = Outbox(context.sender, context.alerts, context.dead_letters, place)
         self._writer = Checkpointer(place, group, context.sender, self._outbox, start.position)
@@ -43,7 +45,14 @@ class Partition:
         ]
 
     async def open(self) -> None:
-        """Record that records may be scored from now on, and ask for them."""
+        """Store the starting point, and ask for records."""
+        stale = self._marker.models != self._context.models.catalog.version
+        if stale and self._position < self._scored_until:
+            log.warning(
+                "%s: new models wait until offset %d, which a crashed worker may have reached",
+                self._place,
+                self._scored_until,
+            )
         await self.checkpoint()
         if not self.closed:
             await self._group.deliver_from(self._place, self._position)
@@ -59,17 +68,19 @@ class Partition:
         if not records:
             return
         # Records that a crashed worker may have scored are scored again under the same models.
-        version = self._context.models.catalog.version
-        if version != self._marker.models and records[0].offset >= self._scored_until:
-            await self._switch_models(version)
+        repeating = records[0].offset < self._scored_until
+        version = self._marker.models if repeating else self._context.models.catalog.version
+        if self._parked or version != self._marker.models:
+            await self._prepare(version)
         if not self.closed:
             self._score(records)
         if sum(len(pipeline.cache.streams) for pipeline in self._pipelines) > most_streams:
             await self._evict(keep=most_streams * 3 // 4)
 
     async def checkpoint(self) -> None:
-        """Make all that has been scored durable."""
+        """Make all that has been scored durable. An idle partition is parked."""
         async with self._lock:
+            self._parked = self._position == self._marker.position
             await self._write(self._marker.models)
 
     async def close(self) -> None:
@@ -107,13 +118,16 @@ class Partition:
     def _edition(self, monitor: str) -> Edition:
         return Edition(self._context.models.catalog, monitor, self._marker.models)
 
-    async def _switch_models(self, version: int) -> None:
-        """The switch is stored before any record is scored under it."""
+    async def _prepare(self, version: int) -> None:
+        """Store that records are about to be scored, and under which models, before any is."""
+        earlier = self._marker.models
         async with self._lock:
+            self._parked = False
             await self._write(version)
-        for pipeline in self._pipelines:
-            pipeline.edition = self._edition(pipeline.monitor.name)
-        log.info("%s: new models apply from offset %d", self._place, self._position)
+        if self._marker.models != earlier:
+            for pipeline in self._pipelines:
+                pipeline.edition = self._edition(pipeline.monitor.name)
+            log.info("%s: new models apply from offset %d", self._place, self._position)
 
     async def _evict(self, keep: int) -> None:
         async with self._lock:
@@ -122,7 +136,8 @@ class Partition:
                 pipeline.cache.evict(keep // len(self._pipelines))
 
     async def _write(self, models: int) -> None:
-        scored_until = max(self._position, self._scored_until) if self.closed else None
+        at_rest = self.closed or self._parked
+        scored_until = max(self._position, self._scored_until) if at_rest else None
         marker = Marker(self._marker.topic_id, self._position, models, scored_until)
         if marker == self._marker:
             return

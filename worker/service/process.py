@@ -26,7 +26,13 @@ def run_worker(settings: Settings) -> None:
     with closing(context.models):
         _require_writable(settings.data_dir)
         context.models.catch_up()
-        asyncio.run(_serve(context))
+        log.info(
+            "joining the group %s, with %d models read",
+            settings.app_id,
+            context.counts["models_read"],
+        )
+        # Not asyncio.run: Faust's thread may outlast `stop`, and fails noisily on a closed loop.
+        asyncio.new_event_loop().run_until_complete(_serve(context))
     log.info("stopped: %s", context.counts)
 
 

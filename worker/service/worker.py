@@ -30,6 +30,7 @@ class Worker:
         self._partitions: dict[Place, Partition] = {}
         self._assignment_lock = asyncio.Lock()
         self._stopping = False
+        self._announced = False
 
     @property
     def ready(self) -> bool:
@@ -60,7 +61,7 @@ class Worker:
     async def release(self) -> None:
         """Checkpoint every partition, and forget it."""
         async with self._assignment_lock:
-            partitions, self._partitions = self._partitions, {}
+            partitions, self._partitions, self._announced = self._partitions, {}, False
             await asyncio.gather(*(partition.close() for partition in partitions.values()))
 
     async def finish(self) -> None:
@@ -88,12 +89,13 @@ class Worker:
     async def _open_assigned(self) -> None:
         # A rebalance waits for this lock, so it cannot overtake a partition that is half open.
         async with self._assignment_lock:
-            if self._stopping or not (places := self._unopened()):
-                return
-            self._context.models.catch_up()
-            await asyncio.gather(*map(self._open, places))
-            if self.ready:
-                log.info("watching %s", ", ".join(map(str, sorted(self._partitions))))
+            if not self._stopping and (places := self._unopened()):
+                self._context.models.catch_up()
+                await asyncio.gather(*map(self._open, places))
+            if self.ready and not self._announced:
+                self._announced = True
+                names = ", ".join(map(str, sorted(self._partitions)))
+                log.info("watching %s", names or "nothing: other workers have every partition")
 
     async def _open(self, place: Place) -> None:
         with suppress(PartitionLostError):
