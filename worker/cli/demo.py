@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from worker.cli.flags import detector_flags
 from worker.cli.output import print_table
 from worker.config.loading import load_settings
 from worker.demo.fleet import FLEET, LIVE_ROWS
@@ -17,9 +18,7 @@ _COLUMNS = "pump", "planted change", "at", "alert at", "delay", "located at", "l
 
 @click.command()
 @click.option("--bootstrap", metavar="HOST:PORT", help="Use this cluster, not the built-in one.")
-@click.option("--detector", metavar="NAME", help="[default: okcusum]")
-@click.option("--arl", type=float, help="Watched samples per false alarm.  [default: 100000]")
-@click.option("--warmup", type=int, help="Samples that a key learns from.  [default: 500]")
+@detector_flags
 @click.option("--seed", type=int, help="Another seed gives another fleet.  [default: 0]")
 def demo(**flags: Any) -> None:
     """Take a simulated fleet of pumps through calibration and a real worker."""

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from worker.config.loading import load_settings
-from worker.config.settings import Settings
+from worker.config.settings import Settings, listed
 from worker.errors import UsageError
 from worker.files.options import FileOptions
 from worker.pipeline.times import parse_time
@@ -35,11 +35,14 @@ kafka_flags = _together(
     click.option("--app-id", help="Names the group and its topics.  [default: shiftwatch]"),
     click.option("--alerts-topic", help="[default: <app id>.alerts]"),
 )
-detection_flags = _together(
-    click.option("--monitor", metavar="NAME", help="Use this monitor of the configuration alone."),
+detector_flags = _together(
     click.option("--detector", metavar="NAME", help="[default: okcusum]"),
     click.option("--arl", type=float, help="Watched samples per false alarm.  [default: 100000]"),
     click.option("--warmup", type=int, help="Samples that a key learns from.  [default: 500]"),
+)
+detection_flags = _together(
+    click.option("--monitor", metavar="NAME", help="Use this monitor of the configuration alone."),
+    detector_flags,
     click.option("--seed", type=int, help="[default: 0]"),
 )
 file_flags = _together(
@@ -76,4 +79,4 @@ def milliseconds(_context: click.Context, _flag: click.Parameter, text: str | No
 
 
 def _names(lists: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(name.strip() for names in lists for name in names.split(",") if name.strip())
+    return tuple(name for names in lists for name in listed(names))

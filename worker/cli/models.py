@@ -56,7 +56,7 @@ def list_models(history: bool, **flags: Any) -> None:
 @shared.kafka_flags
 def show(model: str | None, out: Path | None, **flags: Any) -> None:
     """Print models in full as JSON Lines. MODEL is a file, an id or a key; by default, all."""
-    bindings = _find(model, flags)
+    bindings = _in_file(model) or _in_topic(model, _connect(model, flags))
     for binding in bindings:
         print_json(binding.describe())
     if out:
@@ -71,13 +71,14 @@ def show(model: str | None, out: Path | None, **flags: Any) -> None:
 @shared.kafka_flags
 def publish(model: str, **flags: Any) -> None:
     """Publish a model file, or an earlier model by its id. This is also how to roll back."""
-    bindings = _find(model, flags)
-    settings = shared.settings_from(flags)
-    publisher = ModelPublisher(Cluster(settings))
+    bindings = _in_file(model)
+    cluster = _connect(None if bindings else model, flags)
+    bindings = bindings or _in_topic(model, cluster)
+    publisher = ModelPublisher(cluster)
     for binding in bindings:
         publisher.add(binding)
     publisher.flush()
-    log.info("published %d to %s", len(bindings), settings.models)
+    log.info("published %d to %s", len(bindings), cluster.settings.models)
 
 
 @models.command()
@@ -98,20 +99,28 @@ def withdraw(model: str, **flags: Any) -> None:
     log.info("withdrew %d from %s", len(bindings), cluster.settings.models)
 
 
-def _find(wanted: str | None, flags: dict[str, Any]) -> list[Binding]:
+def _in_file(wanted: str | None) -> list[Binding]:
     if wanted is not None and os.path.isfile(wanted):  # noqa: PTH113 (a key may be too long)
         return read_models(Path(wanted))
+    return []
+
+
+def _connect(wanted: str | None, flags: dict[str, Any]) -> Cluster:
     settings = shared.settings_from(flags)
     if wanted is not None and not settings.bootstrap:
         raise UsageError(f"there is no file {wanted!r}; to look up an id or key, pass --bootstrap")
+    return Cluster(settings)
+
+
+def _in_topic(wanted: str | None, cluster: Cluster) -> list[Binding]:
     found = {
         binding.record_key: binding
-        for binding, _, current in published(Cluster(settings))
+        for binding, _, current in published(cluster)
         if binding.model.id == wanted or (current and wanted in (None, key_text(binding.key)))
     }
     if not found:
         subject = (
             "there is no model" if wanted is None else f"{wanted!r} is no file, nor an id or key"
         )
-        raise ShiftwatchError(f"{subject} in {settings.models!r}")
+        raise ShiftwatchError(f"{subject} in {cluster.settings.models!r}")
     return list(found.values())

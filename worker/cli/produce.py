@@ -9,7 +9,7 @@ import click
 from worker.cli import flags as shared
 from worker.files.reader import read_file
 from worker.kafka.cluster import Cluster
-from worker.kafka.sending import Sender
+from worker.kafka.sending import send_all
 from worker.kafka.topics import existing_topic, plain_topic
 
 log = logging.getLogger(__name__)
@@ -37,11 +37,6 @@ def produce(file: Path, topic: str, create: int | None, **flags: Any) -> None:
         sum(1 for _ in read_file(file, options))
     if create and topic not in cluster.partition_counts():
         plain_topic(cluster, topic, create)
-    sender = Sender(cluster, [existing_topic(cluster, topic, "pass --create PARTITIONS")])
-    count = 0
-    for record in read_file(file, options):
-        sender.send(topic, record.key, record.value)
-        sender.poll()
-        count += 1
-    sender.flush()
+    target = existing_topic(cluster, topic, "pass --create PARTITIONS")
+    count = send_all(cluster, target, ((r.key, r.value) for r in read_file(file, options)))
     log.info("sent %d messages to %s", count, topic)

@@ -15,7 +15,7 @@ from worker.errors import UsageError
 _LONGEST_TOPIC = 249
 
 
-def _listed(value: Any) -> Any:
+def listed(value: Any) -> Any:
     """Let one text stand for a list: `a` or `a,b`."""
     if isinstance(value, str):
         return [part.strip() for part in value.split(",") if part.strip()]
@@ -28,8 +28,8 @@ def _under(channel: str, paths: tuple[str, ...]) -> bool:
 
 
 Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]+$", max_length=_LONGEST_TOPIC)]
-Names = Annotated[tuple[Name, ...], BeforeValidator(_listed)]
-Texts = Annotated[tuple[str, ...], BeforeValidator(_listed)]
+Names = Annotated[tuple[Name, ...], BeforeValidator(listed)]
+Texts = Annotated[tuple[str, ...], BeforeValidator(listed)]
 
 
 class _Section(BaseModel):
@@ -88,7 +88,7 @@ class Monitor(_Section):
     channels: Texts = ()
     ignore: Texts = ()
     time_field: str | None = None
-    detectors: Annotated[tuple[DetectorChoice, ...], BeforeValidator(_listed)] = (
+    detectors: Annotated[tuple[DetectorChoice, ...], BeforeValidator(listed)] = (
         DetectorChoice(name=DEFAULT_DETECTOR),
     )
     arl: float = Field(default=100_000.0, ge=LEAST_ARL, le=GREATEST_ARL)
@@ -166,7 +166,7 @@ class Settings(_Section):
     @field_validator("bootstrap")
     @classmethod
     def _check_servers(cls, given: str | None) -> str | None:
-        servers = _listed(given or "")
+        servers = listed(given or "")
         for server in servers:
             host, _, port = server.rpartition(":")
             if not host or "/" in host or not port.isdecimal() or not 0 < int(port) < 65536:

@@ -7,7 +7,7 @@ from contextlib import closing, contextmanager
 
 from confluent_kafka import Producer
 
-from worker.config.settings import Monitor, Settings
+from worker.config.settings import Settings
 from worker.errors import ShiftwatchError
 from worker.kafka.cluster import Cluster, explained
 from worker.kafka.reading import offset_range
@@ -20,7 +20,8 @@ _PARTITIONS = 4
 def stage(base: Settings) -> Iterator[Cluster]:
     """A cluster with a reference and a sensor topic, and settings with a new app id for them."""
     app_id = f"shiftwatch-demo-{secrets.token_hex(4)}"
-    monitor = Monitor(topics=(f"{app_id}.sensors",), reference_topics=(f"{app_id}.reference",))
+    topics = {"topics": (f"{app_id}.sensors",), "reference_topics": (f"{app_id}.reference",)}
+    monitor = base.only_monitor().model_copy(update=topics)
     settings = base.model_copy(update={"app_id": app_id, "monitors": (monitor,)})
     with (_on_real_cluster if base.bootstrap else _on_built_in_cluster)(settings) as cluster:
         for topic in monitor.topics + monitor.reference_topics:

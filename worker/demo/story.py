@@ -20,8 +20,8 @@ from worker.demo.stage import stage
 from worker.errors import ShiftwatchError
 from worker.kafka.alert_topic import read_alerts
 from worker.kafka.cluster import Cluster
-from worker.kafka.sending import Sender
-from worker.kafka.topics import existing_topic
+from worker.kafka.sending import send_all
+from worker.kafka.topics import Topic, existing_topic
 
 log = logging.getLogger(__name__)
 
@@ -31,12 +31,14 @@ _PATIENCE = 180.0
 def play(base: Settings) -> list[dict[str, Any]]:
     """Take the fleet through a cluster, and return what the alerts topic then holds."""
     with stage(base) as cluster, TemporaryDirectory(prefix="shiftwatch-demo-") as name:
-        settings, folder, seed = cluster.settings, Path(name), base.only_monitor().seed
+        settings, folder = cluster.settings, Path(name)
         monitor = settings.only_monitor()
-        _write_config(folder, settings, base)
+        reference = existing_topic(cluster, monitor.reference_topics[0])
+        sensors = existing_topic(cluster, monitor.topics[0])
+        _write_config(folder, settings)
 
         log.info("1. Sending healthy readings to a reference topic at %s", settings.servers)
-        _send(cluster, monitor.reference_topics[0], fleet.messages(seed, live=False))
+        send_all(cluster, reference, fleet.messages(monitor.seed, live=False))
 
         log.info("2. Calibrating a model for each pump that has a reference")
         with _command(folder, "calibrate") as process:
@@ -44,9 +46,9 @@ def play(base: Settings) -> list[dict[str, Any]]:
 
         log.info("3. Starting a worker, and sending live readings with planted changes")
         with _command(folder, "run") as process:
-            sent = _send(cluster, monitor.topics[0], fleet.messages(seed, live=True))
+            sent = send_all(cluster, sensors, fleet.messages(monitor.seed, live=True))
             deadline = time.monotonic() + _PATIENCE
-            while _committed(cluster) < sent and process.poll() is None:
+            while _committed(cluster, sensors) < sent and process.poll() is None:
                 if time.monotonic() > deadline:
                     raise ShiftwatchError(f"the worker did not finish within {_PATIENCE:g} s")
                 time.sleep(0.2)
@@ -55,23 +57,10 @@ def play(base: Settings) -> list[dict[str, Any]]:
         return list(read_alerts(cluster))
 
 
-def _write_config(folder: Path, settings: Settings, base: Settings) -> None:
+def _write_config(folder: Path, settings: Settings) -> None:
     tree = settings.model_dump(mode="json", exclude_unset=True)
-    tree["monitors"][0] = (
-        base.only_monitor().model_dump(mode="json", exclude_unset=True) | tree["monitors"][0]
-    )
     tree |= {"data_dir": str(folder / "data"), "checkpoint_interval": 0.5, "session_timeout": 6}
     (folder / "demo.yaml").write_text(yaml.safe_dump(tree))
-
-
-def _send(cluster: Cluster, topic: str, messages: Iterator[tuple[bytes, bytes]]) -> int:
-    sender = Sender(cluster, [existing_topic(cluster, topic)])
-    count = 0
-    for key, value in messages:
-        sender.send(topic, key, value)
-        count += 1
-    sender.flush()
-    return count
 
 
 @contextmanager
@@ -97,10 +86,10 @@ def _command(folder: Path, name: str) -> Iterator[subprocess.Popen[bytes]]:
         raise ShiftwatchError(f"`shiftwatch {name}` ended with status {process.returncode}")
 
 
-def _committed(cluster: Cluster) -> int:
+def _committed(cluster: Cluster, topic: Topic) -> int:
     """How many records the worker's checkpoints cover, alerts included."""
-    group, topic = cluster.settings.app_id, cluster.settings.topics[0]
-    partitions = [TopicPartition(topic, p) for p in range(cluster.partition_counts()[topic])]
+    group = cluster.settings.app_id
+    partitions = [TopicPartition(topic.name, p) for p in range(topic.partitions)]
     request = ConsumerGroupTopicPartitions(group, partitions)
     answer = cluster.admin.list_consumer_group_offsets([request])[group].result()
     return sum(max(partition.offset, 0) for partition in answer.topic_partitions)

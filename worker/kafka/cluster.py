@@ -21,6 +21,8 @@ class Cluster:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.timeout = settings.broker_timeout
+        self.patience = 6 * self.timeout
+        """Seconds for which a read that has begun may make no progress."""
         self._common: dict[str, Any] = {
             "bootstrap.servers": settings.servers,
             "client.id": settings.app_id,

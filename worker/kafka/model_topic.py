@@ -93,7 +93,7 @@ class ModelFeed:
         progress, deadline = -1, 0.0
         while self._position < end:
             if progress != self._position:
-                progress, deadline = self._position, time.monotonic() + 6 * self._cluster.timeout
+                progress, deadline = self._position, time.monotonic() + self._cluster.patience
             elif time.monotonic() > deadline:
                 raise ShiftwatchError(f"reading the topic {self._topic!r} has stalled")
             self.poll(0.02)

@@ -12,7 +12,6 @@ from worker.kafka.cluster import Cluster, explained
 from worker.kafka.topics import Topic
 
 _BATCH = 1000
-_STALL_TIMEOUTS = 6
 
 
 class TopicRecord(NamedTuple):
@@ -66,7 +65,7 @@ class TopicScan:
     def records(self, *, follow: bool = False) -> Iterator[TopicRecord]:
         """Each partition's records in order; with `follow`, for ever."""
         unread = {p for p, start in self._starts.items() if follow or start < self._ends[p]}
-        patience = _STALL_TIMEOUTS * self._cluster.timeout
+        patience = self._cluster.patience
         with closing(self._cluster.reader()) as reader, explained(f"read {self._name!r}"):
             reader.assign([TopicPartition(self._name, p, self._starts[p]) for p in unread])
             while unread:

@@ -1,7 +1,7 @@
 """Sending records, and knowing that they arrived."""
 
 import asyncio
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from confluent_kafka import KafkaError, KafkaException, Message
@@ -9,8 +9,6 @@ from confluent_kafka import KafkaError, KafkaException, Message
 from worker.errors import ShiftwatchError
 from worker.kafka.cluster import Cluster
 from worker.kafka.topics import Topic
-
-Headers = Sequence[tuple[str, str | bytes | None]]
 
 _FRAMING = 512
 
@@ -83,6 +81,17 @@ class Sender:
             receipts.last_offset = max(receipts.last_offset, message.offset() or 0)
 
         return report
+
+
+def send_all(cluster: Cluster, topic: Topic, messages: Iterable[tuple[bytes | None, bytes]]) -> int:
+    """Send keys and values, block until all are stored, and return how many there were."""
+    sender, count = Sender(cluster, [topic]), 0
+    for key, value in messages:
+        sender.send(topic.name, key, value)
+        sender.poll()
+        count += 1
+    sender.flush()
+    return count
 
 
 def _refusal(topic: str | None, error: KafkaError) -> str:
