@@ -10,10 +10,16 @@
 True
 """
 
+from detectors import theory
 from detectors.base import Detector, Scores
 from detectors.baseline import learn
 from detectors.calibration import calibrate
+from detectors.histograms.scan import Scan, scan
+from detectors.kcusum import KernelCusum
+from detectors.l2 import WeightedL2
+from detectors.mmdew import Mmdew
 from detectors.model import Model
+from detectors.newma import Newma
 from detectors.okcusum import OnlineKernelCusum
 from detectors.registry import DETECTORS, create
 from detectors.scanb import ScanB
@@ -22,12 +28,19 @@ from detectors.scorer import Scorer
 __all__ = [
     "DETECTORS",
     "Detector",
+    "KernelCusum",
+    "Mmdew",
     "Model",
+    "Newma",
     "OnlineKernelCusum",
+    "Scan",
     "ScanB",
     "Scorer",
     "Scores",
+    "WeightedL2",
     "calibrate",
     "create",
     "learn",
+    "scan",
+    "theory",
 ]

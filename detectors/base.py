@@ -1,12 +1,14 @@
 """What every detector offers."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from detectors.arrays import Bytes, Float32s, Floats, Ints
+from detectors.dimension import effective_dimension
+from detectors.parameters import require_choice
 
 
 class Slots(NamedTuple):
@@ -18,7 +20,7 @@ class Slots(NamedTuple):
     """For each slot, its row of `fitted`."""
     thresholds: Floats
     states: Bytes
-    """For each slot, `Detector.state_size` bytes. All zeros is a stream with no sample yet."""
+    """For each slot, `Detector.state_size` bytes. All zeros is a stream with no past at all."""
 
 
 class Scores(NamedTuple):
@@ -38,6 +40,15 @@ class Detector(ABC):
     """
 
     name: ClassVar[str]
+    thresholds: ClassVar[tuple[str, ...]] = ("simulated", "formula")
+    effort: ClassVar[int] = 1
+    """How many times the usual number of samples a threshold is simulated from."""
+
+    threshold: str = field(default="simulated", kw_only=True)
+    """Where the threshold comes from: a simulation, or the paper's `formula`."""
+
+    def __post_init__(self) -> None:
+        require_choice("threshold", self.threshold, self.thresholds)
 
     @property
     @abstractmethod
@@ -45,13 +56,28 @@ class Detector(ABC):
         """The greatest span that `step` reports."""
 
     @property
+    def memory(self) -> int:
+        """About how many healthy samples the statistic takes to reach its steady state."""
+        return self.horizon
+
+    @property
     @abstractmethod
     def fit_rows(self) -> int:
-        """The reference rows that `fit` needs."""
+        """The reference rows that `fit` has use for."""
 
-    @abstractmethod
+    @property
+    def most_categorical(self) -> int:
+        """How many of a stream's channels may hold labels."""
+        return 0
+
+    @property
+    def takes_faults(self) -> bool:
+        """Whether `fit_to_fault` makes use of the examples."""
+        return False
+
     def sized_for(self, rows: int) -> Self:
         """This detector, shrunk if need be to fit on `rows` rows. ValueError if it cannot be."""
+        return self
 
     @abstractmethod
     def fitted_size(self, channels: int) -> int:
@@ -65,6 +91,28 @@ class Detector(ABC):
     def fit(self, reference: Float32s, rng: np.random.Generator) -> Bytes:
         """All that `step` needs to know of healthy data."""
 
+    def fit_to_fault(
+        self, reference: Float32s, fault: Float32s, rng: np.random.Generator
+    ) -> tuple[Self, Bytes]:
+        """As `fit`, aimed at a known change, with the detector whose layout the result has."""
+        return self, self.fit(reference, rng)
+
+    @abstractmethod
+    def formula_threshold(self, fitted: Bytes, reference: Float32s, arl: float) -> float:
+        """The threshold that the paper gives for this budget."""
+
+    def gaussian_twin(self, fitted: Bytes, reference: Float32s) -> tuple[Self, int]:
+        """A detector and a number of independent Gaussian channels that alarm about as often."""
+        return self, effective_dimension(reference)
+
+    def start(self, fitted: Bytes, channels: int) -> Bytes:
+        """The state of a stream that comes under a model.
+
+        A method that compares a stream with its own past takes the reference for that past. After
+        an alert the reference may no longer hold, so there the state is all zeros instead.
+        """
+        return np.zeros(self.state_size(channels), np.uint8)
+
     @abstractmethod
     def step(self, slots: Slots, slot_of: Ints, samples: Float32s) -> Scores:
         """Apply each sample, in order, to the stream in slot `slot_of[i]`.
@@ -73,15 +121,38 @@ class Detector(ABC):
         samples in this batch are not applied, and their statistic is NaN.
         """
 
-    @abstractmethod
     def save(self, state: Bytes, channels: int) -> bytes:
         """The part of a state that cannot be rebuilt; no longer than the state."""
+        return state.tobytes()
 
-    @abstractmethod
     def restore(self, fitted: Bytes, saved: bytes, channels: int) -> Bytes:
         """The state that `save` was given. ValueError if `saved` does not fit."""
+        self._require_fit(len(saved) == self.state_size(channels))
+        return np.frombuffer(saved, np.uint8).copy()
+
+    def _require_fit(self, fits: bool) -> None:
+        if not fits:
+            raise ValueError(f"the saved state is not that of {self}")
+
+    def require_categorical(self, count: int) -> None:
+        """Raise ValueError unless so many channels may hold labels."""
+        if count > self.most_categorical:
+            advice = f"use l2 alone, with more than {count} histograms"
+            raise ValueError(f"{self.name} cannot watch {count} categorical channels; {advice}")
 
     def single(self, fitted: Bytes, channels: int) -> Slots:
-        """One fresh stream, in slot 0, that no threshold stops."""
+        """One stream with no past, in slot 0, that no threshold stops."""
         state = np.zeros((1, self.state_size(channels)), np.uint8)
         return Slots(np.array([fitted]), np.zeros(1, np.int64), np.full(1, np.inf), state)
+
+    def statistics(self, fitted: Bytes, samples: Float32s) -> Floats:
+        """The statistic after each sample of a stream with no past."""
+        stream = self.single(fitted, samples.shape[1])
+        return self.step(stream, np.zeros(len(samples), np.int64), samples).statistic
+
+    def state_after(self, fitted: Bytes, samples: Float32s) -> Bytes:
+        """The state of a stream whose whole past is these samples."""
+        stream = self.single(fitted, samples.shape[1])
+        self.step(stream, np.zeros(len(samples), np.int64), samples)
+        state: Bytes = stream.states[0]
+        return state

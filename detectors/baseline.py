@@ -1,57 +1,89 @@
-"""Learning a model from a stream's own first samples, with no simulation for that stream.
+"""Learning models from a stream's own first samples, with no simulation for that stream.
 
-The threshold comes from Gaussian streams that learn in the same way, so it allows for the error
+A threshold comes from Gaussian streams that learn in the same way, so it allows for the error
 of a short baseline. It is simulated once per process for each detector, length and dimension.
 """
 
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detectors.arrays import Float32s, Floats
+from detectors.arrays import Floats
 from detectors.base import Detector
-from detectors.model import Model
+from detectors.dimension import effective_dimension
+from detectors.model import Model, Panel
 from detectors.reference import prepare
-from detectors.threshold import find_threshold
+from detectors.sharing import shared_arl
+from detectors.threshold import require_budget, simulate_threshold
 
 LEAST_BASELINE_ROWS = 50
 
-# Thresholds fall ever more slowly with the dimension, so the last serves all above it.
-_DIMENSIONS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 22, 32, 48, 72])
 # Twice a calibration's: every key shares this threshold, so its error does not average out.
 _MOST_SAMPLES = 2_000_000
 
 
-def learn(baseline: ArrayLike, detector: Detector, *, arl: float, seed: int = 0) -> Model:
+def learn(
+    baseline: ArrayLike,
+    detector: Detector,
+    *,
+    arl: float,
+    seed: int = 0,
+    categorical: Sequence[int] = (),
+) -> Model:
     """A model fitted on all of `baseline`. The budget holds on average over many streams."""
-    scaling, rows = prepare(baseline, LEAST_BASELINE_ROWS)
-    detector = detector.sized_for(len(rows))
-    fitted = detector.fit(rows, np.random.default_rng(seed))
-    threshold = _gaussian_threshold(detector, len(rows), _dimension(rows), arl)
-    return Model(detector, fitted, scaling, threshold, arl, len(rows))
+    return learn_panel(baseline, [detector], arl=arl, seed=seed, categorical=categorical).models[0]
 
 
-def _dimension(rows: Float32s) -> int:
-    """How many independent channels the rows amount to. Correlated ones give heavier tails."""
-    varying = rows[:, rows.std(axis=0) > 0]
-    n, d = varying.shape
-    if d < 2:
-        return 1
-    # (Σλ)² / Σλ² for the correlation matrix, less what chance alone adds to Σλ².
-    squares = np.square(np.corrcoef(varying, rowvar=False)).sum() - d * (d - 1) / (n - 1)
-    effective = d * d / max(squares, d)
-    return int(_DIMENSIONS[np.abs(np.log(_DIMENSIONS / effective)).argmin()])
+def learn_panel(
+    baseline: ArrayLike,
+    detectors: Sequence[Detector],
+    *,
+    arl: float,
+    seed: int = 0,
+    categorical: Sequence[int] = (),
+) -> Panel:
+    """As `learn`, for detectors that share the budget."""
+    require_budget(arl)
+    scaling, rows = prepare(baseline, LEAST_BASELINE_ROWS, detectors, categorical)
+    sized = tuple(detector.sized_for(len(rows)) for detector in detectors)
+    each = arl
+    if len(sized) > 1:
+        each = _gaussian_shared_arl(sized, len(rows), effective_dimension(rows), arl)
+    models = []
+    for detector in sized:
+        fitted = detector.fit(rows, np.random.default_rng(seed))
+        if detector.threshold == "simulated":
+            threshold = _gaussian_threshold(*detector.gaussian_twin(fitted, rows), len(rows), each)
+        else:
+            threshold = detector.formula_threshold(fitted, rows, each)
+        models.append(Model(detector, fitted, scaling, threshold, arl, len(rows)))
+    return Panel(tuple(models))
 
 
 @lru_cache(maxsize=256)
-def _gaussian_threshold(detector: Detector, rows: int, channels: int, arl: float) -> float:
+def _gaussian_threshold(detector: Detector, channels: int, rows: int, arl: float) -> float:
+    run = _simulation([detector], rows, channels)
+    return simulate_threshold(detector, lambda length: run(length)[0], arl, _MOST_SAMPLES)
+
+
+@lru_cache(maxsize=256)
+def _gaussian_shared_arl(
+    detectors: tuple[Detector, ...], rows: int, channels: int, arl: float
+) -> float:
+    return shared_arl(detectors, _simulation(detectors, rows, channels), arl)
+
+
+def _simulation(
+    detectors: Sequence[Detector], rows: int, channels: int
+) -> Callable[[int], list[Floats]]:
+    """From a length to each detector's statistics on a new stream, after learning from it."""
     rng = np.random.default_rng(0)
 
-    def run(length: int) -> Floats:
+    def run(length: int) -> list[Floats]:
         samples = rng.standard_normal((rows + length, channels), np.float32)
         samples = (samples - samples[:rows].mean(axis=0)) / samples[:rows].std(axis=0, ddof=1)
-        stream = detector.single(detector.fit(samples[:rows], rng), channels)
-        return detector.step(stream, np.zeros(length, np.int64), samples[rows:]).statistic
+        return [d.statistics(d.fit(samples[:rows], rng), samples[rows:]) for d in detectors]
 
-    return find_threshold(run, arl, _MOST_SAMPLES)
+    return run

@@ -7,32 +7,33 @@ from typing import Self
 
 import numpy as np
 
-from detectors import block_step, kernel
+from detectors import kernel
 from detectors.arrays import Bytes, Float32s, Ints
-from detectors.base import Detector, Scores, Slots
-from detectors.parameters import require_integer, require_number
+from detectors.base import Scores, Slots
+from detectors.kernel_detector import KernelDetector
+from detectors.parameters import require_integer
+from detectors.steps import blocks as block_step
+from detectors.steps import packing
+from detectors.theory import okcusum as theory
 
 # A short reference shrinks the blocks' number to the first, and then the window to the second.
 _LEAST_BLOCKS = 3
 _LEAST_WINDOW = 10
-_VARIANCE_ROWS = 400
 
 
 @dataclass(frozen=True)
-class BlockDetector(Detector):
+class BlockDetector(KernelDetector):
     """The parameters, fit and state of the block statistic."""
 
     blocks: int = 15
     """N, the number of reference blocks."""
     window: int = 50
     """w, the rows in a block and the most recent samples compared with it."""
-    bandwidth: float = 1.0
-    """The kernel's bandwidth, as a multiple of the median distance between reference rows."""
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         require_integer("blocks", self.blocks, 1, 1000)
         require_integer("window", self.window, 4, 1000)
-        require_number("bandwidth", self.bandwidth, 0.01, 100)
 
     @property
     @abstractmethod
@@ -61,21 +62,19 @@ class BlockDetector(Detector):
     def _resized(self, blocks: int, window: int) -> Self:
         return replace(self, blocks=blocks, window=window)
 
-    def _shape(self, channels: int) -> block_step.Shape:
+    def shape(self, channels: int) -> block_step.Shape:
+        """The layout of the fitted bytes and of the state."""
         return block_step.Shape(channels, self.blocks, self.window)
 
     def fitted_size(self, channels: int) -> int:
-        return self._shape(channels).fitted_size
+        return self.shape(channels).fitted_size
 
     def state_size(self, channels: int) -> int:
-        return self._shape(channels).state_size
+        return self.shape(channels).state_size
 
     def fit(self, reference: Float32s, rng: np.random.Generator) -> Bytes:
-        if len(reference) < self.fit_rows:
-            raise ValueError(f"{self} needs {self.fit_rows} rows to fit on, not {len(reference)}")
-        rows = rng.permutation(reference)
-        decay = kernel.decay_for(self.bandwidth * kernel.median_distance(rows))
-        variance = kernel.centred_variance(rows[:_VARIANCE_ROWS], decay)
+        rows, decay = self._shuffled(reference, rng, least_rows=self.fit_rows)
+        variance = kernel.centred_variance(rows[: kernel.GRAM_ROWS], decay)
         return self.fit_blocks(rows[: self.blocks * self.window], decay, variance)
 
     def fit_blocks(self, rows: Float32s, decay: np.float32, variance: float) -> Bytes:
@@ -88,21 +87,23 @@ class BlockDetector(Detector):
         # Lemma 1 with E[h²] = 4v and covariance v, where v = E[k̃²].
         scale = 1 / (math.sqrt(variance * (n + 3) / n) * np.sqrt(np.maximum(pairs, 1)))
         constants = np.concatenate([[decay, mean], below - mean * pairs, scale])
-        return block_step.pack_fitted(self._shape(rows.shape[1]), constants, rows)
+        return packing.pack(constants, rows.T)
+
+    def formula_threshold(self, fitted: Bytes, reference: Float32s, arl: float) -> float:
+        decay = np.float32(fitted.view(np.float64)[0])
+        moments = theory.Moments.of(kernel.gram(reference[: kernel.GRAM_ROWS], decay))
+        sizes = range(self.least_size, self.window + 1)
+        return theory.threshold(arl, sizes, theory.skewness(sizes, self.blocks, moments))
 
     def step(self, slots: Slots, slot_of: Ints, samples: Float32s) -> Scores:
-        shape = self._shape(samples.shape[1])
-        return block_step.step(shape, self.least_size, slots, slot_of, samples)
+        scratch = np.empty(self.blocks * self.window, np.float32), np.empty(self.window)
+        return packing.run(block_step.step_all, slots, slot_of, samples, self.least_size, scratch)
 
     def save(self, state: Bytes, channels: int) -> bytes:
-        return block_step.held_samples(self._shape(channels), state).tobytes()
+        return block_step.held_samples(self.shape(channels), state).tobytes()
 
     def restore(self, fitted: Bytes, saved: bytes, channels: int) -> Bytes:
         samples = np.frombuffer(saved, np.float32).reshape(-1, channels).copy()
-        if len(samples) > self.window or not np.isfinite(samples).all():
-            raise ValueError(f"the saved state is not that of {self}")
+        self._require_fit(len(samples) <= self.window and bool(np.isfinite(samples).all()))
         # Every sum depends on the window alone and is taken in order of age, so this is exact.
-        stream = self.single(fitted, channels)
-        self.step(stream, np.zeros(len(samples), np.int64), samples)
-        state: Bytes = stream.states[0]
-        return state
+        return self.state_after(fitted, samples)

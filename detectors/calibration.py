@@ -1,41 +1,106 @@
-"""Fitting a model to a reference, with a threshold simulated on rows that the fit never saw."""
+"""Fitting models to a reference, with thresholds simulated on rows that the fit never saw."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detectors.arrays import Floats, Ints
+from detectors.arrays import Bytes, Float32s, Floats, Ints
 from detectors.base import Detector
 from detectors.compiled import compiled
-from detectors.model import Model
-from detectors.reference import prepare
-from detectors.threshold import find_threshold
+from detectors.model import Model, Panel
+from detectors.reference import prepare, prepare_fault
+from detectors.sharing import shared_arl
+from detectors.threshold import require_budget, simulate_threshold
 
 LEAST_REFERENCE_ROWS = 100
 
 
-def calibrate(reference: ArrayLike, detector: Detector, *, arl: float, seed: int = 0) -> Model:
+class _Fit(NamedTuple):
+    detector: Detector
+    fitted: Bytes
+    rows: int
+    """How many of the shuffled rows it has seen."""
+
+
+def calibrate(
+    reference: ArrayLike,
+    detector: Detector,
+    *,
+    arl: float,
+    seed: int = 0,
+    categorical: Sequence[int] = (),
+    fault: ArrayLike | None = None,
+) -> Model:
     """A model that raises one false alarm per `arl` samples of data like `reference`.
 
-    The rows are taken to be independent. At least half are held out for the threshold.
-    Raises ValueError for a reference that is too short or a budget out of range.
+    The rows are taken to be independent. At least half are held out for the threshold. The
+    `categorical` columns hold labels, and `fault` has examples of a change to aim at; both are for
+    `l2`. Raises ValueError for a reference that is too short or a budget out of range.
     """
-    scaling, rows = prepare(reference, LEAST_REFERENCE_ROWS)
+    panel = calibrate_panel(
+        reference, [detector], arl=arl, seed=seed, categorical=categorical, fault=fault
+    )
+    return panel.models[0]
+
+
+def calibrate_panel(
+    reference: ArrayLike,
+    detectors: Sequence[Detector],
+    *,
+    arl: float,
+    seed: int = 0,
+    categorical: Sequence[int] = (),
+    fault: ArrayLike | None = None,
+) -> Panel:
+    """As `calibrate`, for detectors that share the budget."""
+    require_budget(arl)
+    scaling, rows = prepare(reference, LEAST_REFERENCE_ROWS, detectors, categorical)
+    faulty = None if fault is None else prepare_fault(fault, scaling, detectors)
     rng = np.random.default_rng(seed)
     rng.shuffle(rows)
-    detector = detector.sized_for(len(rows) // 2)
-    fitted = detector.fit(rows[: detector.fit_rows], rng)
-    held_out = rows[detector.fit_rows :]
-    stream = detector.single(fitted, rows.shape[1])
-    order = np.arange(len(held_out))
-    gap = min(detector.horizon, len(held_out) // 2)
+    fits = [_fit(detector, rows, faulty, rng) for detector in detectors]
+    each = shared_arl(detectors, _simulation(fits, rows, rng), arl)
+    models = [
+        Model(fit.detector, fit.fitted, scaling, _threshold(fit, rows, each, rng), arl, len(rows))
+        for fit in fits
+    ]
+    return Panel(tuple(models))
 
-    def run(length: int) -> Floats:
-        stream.states.fill(0)
+
+def _fit(
+    detector: Detector, rows: Float32s, fault: Float32s | None, rng: np.random.Generator
+) -> _Fit:
+    detector = detector.sized_for(len(rows) // 2)
+    seen = rows[: min(detector.fit_rows, len(rows) // 2)]
+    if fault is not None and detector.takes_faults:
+        return _Fit(*detector.fit_to_fault(seen, fault, rng), len(seen))
+    return _Fit(detector, detector.fit(seen, rng), len(seen))
+
+
+def _threshold(fit: _Fit, rows: Float32s, arl: float, rng: np.random.Generator) -> float:
+    if fit.detector.threshold != "simulated":
+        return fit.detector.formula_threshold(fit.fitted, rows[: fit.rows], arl)
+    run = _simulation([fit], rows, rng)
+    return simulate_threshold(fit.detector, lambda length: run(length)[0], arl)
+
+
+def _simulation(
+    fits: list[_Fit], rows: Float32s, rng: np.random.Generator
+) -> Callable[[int], list[Floats]]:
+    """From a length to each fit's statistics on a new stream of rows that none has seen."""
+    held_out = rows[max(fit.rows for fit in fits) :]
+    order = np.arange(len(held_out))
+    gap = min(max(fit.detector.horizon for fit in fits), len(held_out) // 2)
+
+    def run(length: int) -> list[Floats]:
         drawn = np.empty(length, np.int64)
         _draw_apart(order, gap, rng.integers(gap, len(order), length), drawn)
-        return detector.step(stream, np.zeros(length, np.int64), held_out[drawn]).statistic
+        samples = held_out.take(drawn, axis=0)
+        return [fit.detector.statistics(fit.fitted, samples) for fit in fits]
 
-    return Model(detector, fitted, scaling, find_threshold(run, arl), arl, len(rows))
+    return run
 
 
 @compiled

@@ -5,7 +5,7 @@ On Gaussian data these recursive residuals are independent, so an estimate from 
 can be watched at once without its error being taken for a further change.
 
 A stream's row: samples seen since the change, samples wanted, then for each channel its centre,
-spread, sum of squared deviations and latest reading.
+spread, sum of squared deviations and latest reading. A negative spread marks a categorical channel.
 """
 
 import math
@@ -14,13 +14,17 @@ import numpy as np
 
 from detectors.arrays import Bools, Float32s, Floats, Ints
 from detectors.compiled import compiled
+from detectors.draws import scrambled
 from detectors.scaling import LARGEST_VALUE, OUTLIER_SPREADS, Scaling
 
 SETTLING_SAMPLES = 24
 """Samples after a change that go into the new estimates without being watched."""
+LEAST_LABEL = 2**20
+"""A label is standardised to a whole number from here up, beyond any measurement."""
 
 _SEEN, _WANTED, _HEADER = 0, 1, 2
 _LARGEST_SCORE = 1e6
+_LABELS = 2**24 - LEAST_LABEL  # as many as float32 holds exactly
 _LEAST_REACH = 3.0
 
 
@@ -31,14 +35,15 @@ def row_size(channels: int) -> int:
 
 def initial_row(scaling: Scaling) -> Floats:
     """The row of a stream that takes its level and spread from a reference."""
-    centre, spread = scaling
+    centre, spread = scaling.centre, scaling.spread.copy()
+    spread[list(scaling.categorical)] *= -1
     return np.concatenate([np.zeros(_HEADER), centre, spread, np.zeros_like(centre), centre])
 
 
 def current_scaling(row: Floats) -> Scaling:
     """A copy of the level and spread now in force."""
     centre, spread = row[_HEADER:].reshape(4, -1)[:2].copy()
-    return Scaling(centre, spread)
+    return Scaling(centre, np.abs(spread), tuple(np.flatnonzero(spread < 0).tolist()))
 
 
 def relearn(row: Floats, samples: int) -> None:
@@ -86,13 +91,21 @@ def _standardise(
                 latest[c] = min(max(readings[i, c], -LARGEST_VALUE), LARGEST_VALUE)
             offset = latest[c] - centre[c]
             scaled[i, c] = min(max(offset / spread[c] * shrink, -_LARGEST_SCORE), _LARGEST_SCORE)
+            if spread[c] < 0:
+                scaled[i, c] = _label(latest[c])
             if not learning or math.isinf(spread[c]):
                 continue
-            if watched[i] and abs(offset) > reach * spread[c]:
+            if watched[i] and abs(offset) > reach * abs(spread[c]):
                 offset = 0.0
             centre[c] = centre[c] + offset / (n + 1) if n else latest[c]
             squares[c] += offset * offset * n / (n + 1)
             if n + 1 >= SETTLING_SAMPLES and squares[c] / n > 0:
-                spread[c] = math.sqrt(squares[c] / n)
+                spread[c] = math.copysign(math.sqrt(squares[c] / n), spread[c])
         if learning:
             row[_SEEN] = n + 1
+
+
+@compiled
+def _label(reading: float) -> int:
+    bits = np.float64(reading + 0.0).view(np.int64).item()  # the sum turns -0 into 0
+    return LEAST_LABEL + scrambled(bits ^ bits >> 32) % _LABELS

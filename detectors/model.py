@@ -1,4 +1,4 @@
-"""A detector fitted to one healthy behaviour."""
+"""Detectors fitted to one healthy behaviour."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ class Model:
     scaling: Scaling
     threshold: float
     arl: float
-    """The budget that the threshold was set for: watched samples per false alarm."""
+    """The budget that the threshold was set for, or shares: watched samples per false alarm."""
     rows: int
     """The length of the reference."""
 
@@ -25,3 +25,31 @@ class Model:
     def channels(self) -> int:
         """The number of channels in a sample."""
         return len(self.scaling.centre)
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """Models of one reference that share a budget. The first to cross raises the alarm."""
+
+    models: tuple[Model, ...]
+
+    @property
+    def detectors(self) -> tuple[Detector, ...]:
+        """Each model's detector."""
+        return tuple(model.detector for model in self.models)
+
+    @property
+    def scaling(self) -> Scaling:
+        return self.models[0].scaling
+
+    @property
+    def arl(self) -> float:
+        return self.models[0].arl
+
+    @property
+    def rows(self) -> int:
+        return self.models[0].rows
+
+    @property
+    def channels(self) -> int:
+        return self.models[0].channels

@@ -21,16 +21,20 @@ class Scaling(NamedTuple):
 
     centre: Floats
     spread: Floats
+    categorical: tuple[int, ...] = ()
+    """The channels that hold labels. Their centre and spread serve only to explain an alert."""
 
 
-def fit_scaling(reference: Floats) -> Scaling:
+def fit_scaling(reference: Floats, categorical: tuple[int, ...] = ()) -> Scaling:
     """The mean and standard deviation of rows in time order, with outliers pulled in."""
     low, median, high = np.quantile(reference, [0.01, 0.5, 0.99], axis=0)
     reach = np.where(high > low, OUTLIER_SPREADS * (high - low) / _NORMAL_98_PERCENT_RANGE, np.inf)
     offsets = np.clip(reference - median, -reach, reach)
     spread = offsets.std(axis=0, ddof=1)
     spread = np.where(spread > 0, spread, _CONSTANT_SPREAD * np.maximum(np.abs(median), 1e-3))
-    return Scaling(median + offsets.mean(axis=0), np.where(_counters(reference), np.inf, spread))
+    counters = _counters(reference)
+    counters[list(categorical)] = False
+    return Scaling(median + offsets.mean(axis=0), np.where(counters, np.inf, spread), categorical)
 
 
 def _counters(reference: Floats) -> Bools:
@@ -43,12 +47,12 @@ def _counters(reference: Floats) -> Bools:
     return found
 
 
-def fill_missing(reference: Floats) -> Floats:
+def fill_missing(reference: Floats, name: str = "reference") -> Floats:
     """Replace each NaN or infinity by the channel's previous reading, or else by its first."""
     present = np.isfinite(reference)
     if not present.all():
         if empty := np.flatnonzero(~present.any(axis=0)).tolist():
-            raise ValueError(f"channel {empty[0]} of the reference has no finite value")
+            raise ValueError(f"channel {empty[0]} of the {name} has no finite value")
         latest = np.where(present, np.arange(len(reference))[:, None], present.argmax(axis=0))
         reference = np.take_along_axis(reference, np.maximum.accumulate(latest), axis=0)
     return np.clip(reference, -LARGEST_VALUE, LARGEST_VALUE)

@@ -17,7 +17,9 @@ class Scorer:
         self.model = model
         self._levels = levels.initial_row(model.scaling)[None]
         self._stream = model.detector.single(model.fitted, model.channels)
-        if saved is not None:
+        if saved is None:
+            self._stream.states[0] = model.detector.start(model.fitted, model.channels)
+        else:
             self._levels[0] = np.frombuffer(saved, np.float64, self._levels.size)
             state = saved[self._levels.nbytes :]
             self._stream.states[0] = model.detector.restore(model.fitted, state, model.channels)

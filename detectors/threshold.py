@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from detectors.arrays import Floats
+from detectors.base import Detector
 from detectors.parameters import require_number
 
 LEAST_ARL = 50
@@ -13,7 +14,11 @@ GREATEST_ARL = 1e15
 
 # Counting this many alarms fixes an ARL to about 5%.
 _ALARMS = 500
+_MOST_SAMPLES = 1_000_000
 _LONGEST_RUN = 2000
+# A run's start, before the statistic is steady, must be a small part of it.
+_MEMORIES_IN_A_RUN = 20
+_LEAST_RUNS = 100
 # The tail is fitted between the thresholds at which this share of the runs, and a few, alarm.
 _TAIL_SHARE = 0.5
 _TAIL_LEAST_ALARMS = 8
@@ -21,8 +26,25 @@ _TAIL_LEAST_ALARMS = 8
 _LEAST_THRESHOLD = 0.1
 
 
+def require_budget(arl: float) -> None:
+    """Raise ValueError for a budget out of range."""
+    require_number("arl", arl, LEAST_ARL, GREATEST_ARL)
+
+
+def simulate_threshold(
+    detector: Detector, run: Callable[[int], Floats], arl: float, most_samples: int = _MOST_SAMPLES
+) -> float:
+    """`find_threshold`, with runs that are long and many enough for this detector."""
+    longest = max(_LONGEST_RUN, _MEMORIES_IN_A_RUN * detector.memory)
+    samples = max(detector.effort * most_samples, _LEAST_RUNS * longest)
+    return find_threshold(run, arl, samples, longest)
+
+
 def find_threshold(
-    run: Callable[[int], Floats], arl: float, most_samples: int = 1_000_000
+    run: Callable[[int], Floats],
+    arl: float,
+    most_samples: int = _MOST_SAMPLES,
+    longest_run: int = _LONGEST_RUN,
 ) -> float:
     """The threshold at which a fresh stream runs for `arl` samples on average.
 
@@ -30,8 +52,7 @@ def find_threshold(
     counting alarms in `most_samples` is reached by extending the tail, in which log ARL is close
     to linear in the threshold.
     """
-    require_number("arl", arl, LEAST_ARL, GREATEST_ARL)
-    length = min(math.ceil(2 * arl), _LONGEST_RUN)
+    length = min(math.ceil(2 * arl), longest_run)
     runs = math.ceil(min(_ALARMS * arl, most_samples) / length)
     highs = np.array([np.maximum.accumulate(run(length)) for _ in range(runs)])
     peaks = np.sort(highs[:, -1])[::-1]

@@ -7,42 +7,45 @@ Exits 1 if a calibrated ARL is off by more than 25%, or a self-learned one by a 
 import argparse
 import itertools
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from detectors import DETECTORS, Detector, Model, calibrate, create, learn
+from detectors import DETECTORS, Detector, create
+from detectors.baseline import learn_panel
+from detectors.calibration import calibrate_panel
+from detectors.model import Panel
 from worker.pipeline.bank import Bank
 
 BATCH = 1000
-WAYS: dict[str, tuple[Callable[..., Model], int, float, float]] = {
-    "calibrated": (calibrate, 10_000, 0.75, 1.25),
-    "self-learned": (learn, 500, 0.5, 2.0),
+WAYS: dict[str, tuple[Callable[..., Panel], int, float, float]] = {
+    "calibrated": (calibrate_panel, 10_000, 0.75, 1.25),
+    "self-learned": (learn_panel, 500, 0.5, 2.0),
 }
 
 
-def watch(model: Model, samples: int, rng: np.random.Generator) -> tuple[int, int]:
+def watch(panel: Panel, samples: int, rng: np.random.Generator) -> tuple[int, int]:
     """Watched samples and false alarms of one healthy stream."""
-    bank = Bank(model.detector, model.channels)
-    slots, times = np.full(BATCH, bank.add(model)), np.zeros(BATCH)
+    bank = Bank(panel.detectors, panel.channels)
+    slots, times = np.full(BATCH, bank.add(panel)), np.zeros(BATCH)
     batches = [
-        bank.advance(slots, times, rng.standard_normal((BATCH, model.channels)))
+        bank.advance(slots, times, rng.standard_normal((BATCH, panel.channels)))
         for _ in range(-(-samples // BATCH))
     ]
     return sum(b.watched for b in batches), sum(len(b.crossings) for b in batches)
 
 
 def realised(
-    way: str, detector: Detector, channels: int, arl: int, keys: int, budgets: int
+    way: str, detectors: Sequence[Detector], channels: int, arl: int, keys: int, budgets: int
 ) -> tuple[float, float]:
     """The realised ARL over the asked one, and its standard error over keys."""
     fit, rows = WAYS[way][:2]
 
     def one_key(key: int) -> tuple[int, int]:
         rng = np.random.default_rng([channels, arl, key])
-        model = fit(rng.standard_normal((rows, channels)), detector, arl=arl, seed=key)
-        return watch(model, budgets * arl, rng)
+        panel = fit(rng.standard_normal((rows, channels)), detectors, arl=arl, seed=key)
+        return watch(panel, budgets * arl, rng)
 
     first = one_key(0)  # fills the cache of self-learned thresholds before threads race to
     with ThreadPoolExecutor(2) as pool:
@@ -54,7 +57,9 @@ def realised(
 def main() -> int:
     """Print the table, and return the exit status."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--detectors", nargs="+", default=list(DETECTORS))
+    parser.add_argument(
+        "--detectors", nargs="+", default=list(DETECTORS), help="a,b share a budget"
+    )
     parser.add_argument("--ways", nargs="+", default=list(WAYS), choices=list(WAYS))
     parser.add_argument("--channels", nargs="+", type=int, default=[1, 8, 20])
     parser.add_argument("--arl", nargs="+", type=int, default=[1000, 10_000, 100_000])
@@ -63,7 +68,9 @@ def main() -> int:
     args = parser.parse_args()
     missed = False
     for name, way, d, arl in itertools.product(args.detectors, args.ways, args.channels, args.arl):
-        ratio, error = realised(way, create(name), d, arl, args.keys, args.budgets)
+        ratio, error = realised(
+            way, [create(n) for n in name.split(",")], d, arl, args.keys, args.budgets
+        )
         within = WAYS[way][2] <= ratio <= WAYS[way][3]
         missed |= not within
         result = f"{ratio:.2f} ± {error:.2f}" + ("" if within else "  MISSED")

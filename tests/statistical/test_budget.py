@@ -12,14 +12,14 @@ from scripts.measure_arl import realised
 @pytest.mark.parametrize("channels", [1, 8])
 @pytest.mark.parametrize("name", DETECTORS)
 def test_calibrated_arl_is_within_a_quarter_of_the_budget(name, channels):
-    ratio, _ = realised("calibrated", create(name), channels, 500, keys=12, budgets=40)
+    ratio, _ = realised("calibrated", [create(name)], channels, 500, keys=12, budgets=40)
     assert 0.75 < ratio < 1.25
 
 
 @pytest.mark.parametrize("channels", [1, 8])
 @pytest.mark.parametrize("name", DETECTORS)
 def test_self_learned_arl_is_within_a_factor_of_two(name, channels):
-    ratio, _ = realised("self-learned", create(name), channels, 1000, keys=80, budgets=4)
+    ratio, _ = realised("self-learned", [create(name)], channels, 1000, keys=80, budgets=4)
     assert 0.5 < ratio < 2
 
 

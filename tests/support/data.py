@@ -4,7 +4,8 @@ import json
 
 import numpy as np
 
-from detectors import calibrate, create
+from detectors import create
+from detectors.calibration import calibrate_panel
 from worker.models.stream_model import Layout, StreamModel
 
 NAMES = ("a", "b", "c")
@@ -39,6 +40,6 @@ def write_csv(path, values, names=NAMES):
 
 def stream_model(seed=0, level=0.0, arl=100_000):
     """A small model of `series`, with its first channel at `level`."""
-    detector = create("okcusum", blocks=5, window=20)
-    model = calibrate(series(seed, 2000) + np.array([level, 0, 0]), detector, arl=arl)
-    return StreamModel.of(model, Layout(NAMES, None), detector)
+    detectors = [create("okcusum", blocks=5, window=20)]
+    panel = calibrate_panel(series(seed, 2000) + np.array([level, 0, 0]), detectors, arl=arl)
+    return StreamModel.of(panel, Layout(NAMES, None), detectors)

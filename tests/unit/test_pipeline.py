@@ -44,7 +44,7 @@ def test_alerts_and_state_do_not_depend_on_batches_eviction_or_crashes(model, cu
 def test_alert_says_when_where_and_by_how_much(model):
     (alert,) = Rig({b"": model}).process(one_stream(series(3, 400, [180])))
     assert 180 < alert["index"] < 190
-    assert alert["statistic"] >= alert["threshold"] == model.model.threshold
+    assert alert["statistic"] >= alert["threshold"] == model.panel.models[0].threshold
     assert (alert["change_index"], alert["changed_at"]) == (180, "2026-03-01T12:03:00Z")
     assert alert["detected_at"] == f"2026-03-01T12:03:0{alert['index'] - 180}Z"
     after = series(3, 400, [180])[180 : alert["index"] + 1, 0]
@@ -155,7 +155,7 @@ def test_changed_settings_restart_learning_and_keep_the_index():
 @pytest.mark.parametrize("evict", [False, True])
 @pytest.mark.parametrize("calibrated", [False, True])
 def test_model_that_no_sample_fits_leaves_the_stream_as_it_was(model, calibrated, evict):
-    misfit = StreamModel.of(model.model, Layout(("x", "y", "z"), None), model.asked)
+    misfit = StreamModel.of(model.panel, Layout(("x", "y", "z"), None), model.asked)
     models, batch = {b"k": model} if calibrated else {}, one_stream(series(0, 400, [120, 300]))
     expected, rig = Rig(models).process(batch[:200] + batch[210:]), Rig(models)
     alerts = rig.process(batch[:200])

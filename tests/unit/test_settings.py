@@ -41,8 +41,8 @@ def test_flags_beat_variables_which_beat_the_file(load):
 
 def test_detector_flag_keeps_the_parameters_of_the_same_detector_only(load):
     text = "monitors: [{detectors: [{name: scanb, window: 30}]}]"
-    assert load(text, detector="scanb").only_monitor().detector.build().window == 30
-    assert load(text, detector="okcusum").only_monitor().detector.build().window == 50
+    assert load(text, detector="scanb").only_monitor().build_detectors()[0].window == 30
+    assert load(text, detector="okcusum").only_monitor().build_detectors()[0].window == 50
 
 
 def test_one_of_several_monitors_can_be_chosen(load):

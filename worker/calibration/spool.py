@@ -5,6 +5,7 @@ from array import array
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
 
 import orjson
 
@@ -52,6 +53,16 @@ class Spool:
                 sample = Sample(None, tuple(orjson.loads(names)), array("d", readings), length)
                 with suppress(UnusableError):
                     rows.add(sample, rows.widened_for(sample, self._limits.channels))
+
+    def pool(self, count: int, least_stretch: int) -> Collector:
+        """Up to `count` samples, in equal stretches from keys spread over the fleet."""
+        keys = self.key_count()
+        stride = -(-keys * least_stretch // count)
+        share = count // -(-keys // stride)
+        rows = Collector()
+        for key in islice(self.keys(), 0, None, stride):
+            self.collect(key, share, rows)
+        return rows
 
     def close(self) -> None:
         """Delete the file."""

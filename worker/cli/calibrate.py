@@ -11,6 +11,7 @@ from typing import Any
 import click
 from rich.progress import Progress
 
+from detectors.reference import require_fault_taker
 from worker.calibration.job import Calibration
 from worker.cli import flags as shared
 from worker.cli.output import progress
@@ -19,7 +20,7 @@ from worker.errors import ShiftwatchError, UsageError
 from worker.files.reader import read_file
 from worker.kafka.cluster import Cluster
 from worker.kafka.model_topic import ModelPublisher
-from worker.kafka.reading import TopicScan
+from worker.kafka.reading import TopicRecord, TopicScan
 from worker.kafka.topics import existing_topic
 from worker.models.binding import Binding
 from worker.models.file import writing_models
@@ -36,6 +37,10 @@ log = logging.getLogger(__name__)
 )
 @click.option("--file", type=shared.EXISTING_FILE, help="A reference in CSV or JSON Lines.")
 @click.option(
+    "--fault-topic", "fault_topics", multiple=True, help="Examples of a known fault, for l2."
+)
+@click.option("--fault-file", type=shared.EXISTING_FILE, help="The same, in a file.")
+@click.option(
     "--out", type=click.Path(dir_okay=False, path_type=Path), help="Save the models here."
 )
 @click.option("--pooled/--per-key", default=None, help="One model for all keys, or one for each.")
@@ -47,7 +52,10 @@ def calibrate(**flags: Any) -> None:
     """Fit models to healthy data, with thresholds for the budget, and publish or save them."""
     settings = shared.settings_from(flags)
     monitors = _monitors(settings, flags)
-    cluster = Cluster(settings) if settings.bootstrap or not flags["file"] else None
+    for monitor in monitors:
+        _check_faults(monitor, flags)
+    offline = flags["file"] and (flags["fault_file"] or not monitors[0].fault_topics)
+    cluster = Cluster(settings) if settings.bootstrap or not offline else None
     publisher = ModelPublisher(cluster) if cluster else None
     sinks: list[Callable[[Binding], None]] = [publisher.add] if publisher else []
     with ExitStack() as stack:
@@ -56,11 +64,7 @@ def calibrate(**flags: Any) -> None:
         bars = stack.enter_context(progress())
         for monitor in monitors:
             with closing(Calibration(monitor, settings.limits)) as job:
-                if cluster and not flags["file"]:
-                    _read_topics(job, cluster, monitor, flags, bars)
-                else:
-                    options = shared.file_options_from(flags, monitor.time_field)
-                    job.read(bars.track(read_file(flags["file"], options), description="Reading"))
+                _read(job, cluster, monitor, flags, bars)
                 for binding in _models(job, monitor, flags, bars):
                     for sink in sinks:
                         sink(binding)
@@ -79,23 +83,58 @@ def _monitors(settings: Settings, flags: dict[str, Any]) -> list[Monitor]:
         if not settings.bootstrap and not flags["out"]:
             raise UsageError("the models would go nowhere; pass --out MODEL or --bootstrap")
         return [settings.only_monitor()]
-    if flags["time"] or flags["key"] or flags["stream"]:
+    if flags["stream"] or ((flags["time"] or flags["key"]) and not flags["fault_file"]):
         raise UsageError("--time, --key and --stream are for --file")
     if since is not None and until is not None and since >= until:
         raise UsageError("--from must be before --until")
+    if flags["fault_file"]:
+        settings.only_monitor()
     if monitors := [monitor for monitor in settings.monitors if monitor.reference_topics]:
         return monitors
     raise UsageError("there is no reference to read; pass --topic or --file")
 
 
-def _read_topics(
-    job: Calibration, cluster: Cluster, monitor: Monitor, flags: dict[str, Any], bars: Progress
+def _check_faults(monitor: Monitor, flags: dict[str, Any]) -> None:
+    if flags["fault_file"] and flags["fault_topics"]:
+        raise UsageError("--fault-file and --fault-topic both give the examples; pass one")
+    if flags["fault_file"]:
+        try:
+            require_fault_taker(monitor.build_detectors())
+        except ValueError as error:
+            raise UsageError(str(error)) from None
+
+
+def _read(
+    job: Calibration,
+    cluster: Cluster | None,
+    monitor: Monitor,
+    flags: dict[str, Any],
+    bars: Progress,
 ) -> None:
-    topics = [existing_topic(cluster, name) for name in dict.fromkeys(monitor.reference_topics)]
-    until = flags["until"]
-    for scan in [TopicScan(cluster, topic, flags["since"]) for topic in topics]:
+    options = shared.file_options_from(flags, monitor)
+    if flags["fault_file"]:
+        records = bars.track(read_file(flags["fault_file"], options), description="Reading faults")
+        job.read_faults(records, for_any_key=options.key is None)
+    elif cluster and monitor.fault_topics:
+        job.read_faults(_topic_records(cluster, monitor.fault_topics, bars), for_any_key=False)
+    if flags["file"]:
+        job.read(bars.track(read_file(flags["file"], options), description="Reading"))
+    elif cluster:
+        since, until = flags["since"], flags["until"]
+        job.read(_topic_records(cluster, monitor.reference_topics, bars, since, until))
+
+
+def _topic_records(
+    cluster: Cluster,
+    names: tuple[str, ...],
+    bars: Progress,
+    since: int | None = None,
+    until: int | None = None,
+) -> Iterator[TopicRecord]:
+    topics = [existing_topic(cluster, name) for name in dict.fromkeys(names)]
+    for scan in [TopicScan(cluster, topic, since) for topic in topics]:
         records = bars.track(scan.records(), total=scan.size, description="Reading")
-        job.read(record for record in records if until is None or record.timestamp < until)
+        yield from (record for record in records if until is None or record.timestamp < until)
 
 
 def _models(
@@ -115,14 +154,11 @@ def _models(
     for binding in filter(None, results):
         made += 1
         name = f"key {key_text(binding.key)!r}" if binding.key else "any key"
-        model = binding.model.model
-        log.info(
-            "%s: model %s, %d rows, threshold %.2f",
-            name,
-            binding.model.id,
-            model.rows,
-            model.threshold,
+        panel = binding.model.panel
+        thresholds = ", ".join(
+            f"{m.detector.name} threshold {m.threshold:.2f}" for m in panel.models
         )
+        log.info("%s: model %s, %d rows, %s", name, binding.model.id, panel.rows, thresholds)
         yield binding
         if flags["stream"]:  # so that the next file's model, which serves any key, does not oust it
             yield replace(binding, key=os.fsencode(flags["stream"]))

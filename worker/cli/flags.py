@@ -7,8 +7,9 @@ from typing import Any
 
 import click
 
+from detectors.registry import DEFAULT_DETECTOR, DETECTORS
 from worker.config.loading import load_settings
-from worker.config.settings import Settings, listed
+from worker.config.settings import Monitor, Settings, listed
 from worker.errors import UsageError
 from worker.files.options import FileOptions
 from worker.pipeline.times import parse_time
@@ -16,6 +17,9 @@ from worker.pipeline.times import parse_time
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
 EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+_DETECTOR_HELP = (
+    f"One or more, separated by commas: {', '.join(DETECTORS)}.  [default: {DEFAULT_DETECTOR}]"
+)
 
 
 def _together(*options: Decorator) -> Decorator:
@@ -36,13 +40,14 @@ kafka_flags = _together(
     click.option("--alerts-topic", help="[default: <app id>.alerts]"),
 )
 detector_flags = _together(
-    click.option("--detector", metavar="NAME", help="[default: okcusum]"),
+    click.option("--detector", metavar="NAME", help=_DETECTOR_HELP),
     click.option("--arl", type=float, help="Watched samples per false alarm.  [default: 100000]"),
     click.option("--warmup", type=int, help="Samples that a key learns from.  [default: 500]"),
 )
 detection_flags = _together(
     click.option("--monitor", metavar="NAME", help="Use this monitor of the configuration alone."),
     detector_flags,
+    click.option("--categorical", metavar="A,B", help="Channels that hold labels, for l2."),
     click.option("--seed", type=int, help="[default: 0]"),
 )
 file_flags = _together(
@@ -59,13 +64,12 @@ def settings_from(flags: dict[str, Any]) -> Settings:
     return load_settings(flags["config"], os.environ, flags | ignore, flags.get("monitor"))
 
 
-def file_options_from(flags: dict[str, Any], time_field: str | None = None) -> FileOptions:
+def file_options_from(flags: dict[str, Any], monitor: Monitor) -> FileOptions:
     """How to read the command's files."""
     if flags["key"] is not None and flags["stream"] is not None:
         raise UsageError("--key and --stream both say what the key is; pass one")
-    return FileOptions(
-        flags["time"], _names(flags["ignore"]), flags["key"], flags["stream"], time_field
-    )
+    given = flags["time"], _names(flags["ignore"]), flags["key"], flags["stream"]
+    return FileOptions(*given, monitor.time_field, monitor.categorical)
 
 
 def milliseconds(_context: click.Context, _flag: click.Parameter, text: str | None) -> int | None:

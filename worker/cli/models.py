@@ -43,7 +43,8 @@ def list_models(history: bool, **flags: Any) -> None:
         return
     for row in rows:
         row |= {"key": row["key"] or "(any)", "arl": f"{row['arl']:g}"}
-        row |= {"threshold": f"{row['threshold']:.2f}", "published_at": row["published_at"][:16]}
+        thresholds = ",".join(f"{detector['threshold']:.2f}" for detector in row["detectors"])
+        row |= {"threshold": thresholds, "published_at": row["published_at"][:16]}
     columns = ["id", "monitor", "key", "detector", "arl", "threshold", "published_at"]
     columns += ["current"] * history
     print_table(columns, ([row[column] for column in columns] for row in rows))

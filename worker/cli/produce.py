@@ -30,8 +30,10 @@ log = logging.getLogger(__name__)
 def produce(file: Path, topic: str, create: int | None, **flags: Any) -> None:
     """Send a CSV or JSON Lines file as sensor messages."""
     settings = shared.settings_from(flags)
-    readers = (m for m in settings.monitors if topic in m.topics + m.reference_topics)
-    options = shared.file_options_from(flags, next(readers, settings.monitors[0]).time_field)
+    readers = (
+        m for m in settings.monitors if topic in m.topics + m.reference_topics + m.fault_topics
+    )
+    options = shared.file_options_from(flags, next(readers, settings.monitors[0]))
     cluster = Cluster(settings)
     if file.is_file():  # not a pipe: read it through first, so that a bad file sends nothing
         sum(1 for _ in read_file(file, options))

@@ -40,7 +40,7 @@ def replay(files: tuple[Path, ...], model: Path | None, **flags: Any) -> None:
     """Run the worker's pipeline over CSV or JSON Lines files, and print alerts as JSON Lines."""
     settings = shared.settings_from(flags)
     monitor = settings.only_monitor()
-    options = shared.file_options_from(flags, monitor.time_field)
+    options = shared.file_options_from(flags, monitor)
     edition = _edition(model, monitor, keyed=options.key is not None)
     counts = Counts()
     # A key that the user names goes on from file to file; a file's own name is that file's alone.

@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 from pydantic import ValidationError
 
-from worker.config.settings import Limits, Monitor, Settings
+from worker.config.settings import Limits, Monitor, Settings, listed
 from worker.errors import UsageError
 
 log = logging.getLogger(__name__)
@@ -37,7 +37,7 @@ def load_settings(
     monitors = tree.get("monitors", [{"name": monitor or "default"}])
     if isinstance(monitors, list) and all(isinstance(entry, dict) for entry in monitors):
         monitors = _choose(monitors, monitor)
-        if len(monitors) > 1 and overrides.keys() & {"topics", "reference_topics"}:
+        if len(monitors) > 1 and overrides.keys() & {"topics", "reference_topics", "fault_topics"}:
             raise UsageError("there are several monitors; say whose topics with --monitor")
         tree["monitors"] = [_override_monitor(entry, overrides) for entry in monitors]
     for key, value in overrides.items():
@@ -105,14 +105,15 @@ def _choose(monitors: list[dict[str, Any]], name: str | None) -> list[dict[str, 
 
 def _override_monitor(entry: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     changes = {key: value for key, value in overrides.items() if key in _MONITOR_KEYS}
-    if name := changes.pop("detector", None):
-        listed = entry.get("detectors")
-        listed = listed if isinstance(listed, list) else []
-        # Naming the detector that the file already has keeps its parameters.
-        same = [
-            choice for choice in listed if isinstance(choice, dict) and choice.get("name") == name
+    if names := changes.pop("detector", None):
+        given = entry.get("detectors")
+        given = [c for c in given if isinstance(c, dict)] if isinstance(given, list) else []
+        # Naming a detector that the file already has keeps its parameters.
+        changes["detectors"] = [
+            choice
+            for name in listed(names)
+            for choice in [c for c in given if c.get("name") == name] or [name]
         ]
-        changes["detectors"] = same or [name]
     return entry | changes
 
 

@@ -1,5 +1,6 @@
 """Every setting, with its default and its limits."""
 
+from collections.abc import Sequence
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -8,6 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_valida
 
 from detectors import Detector, create
 from detectors.baseline import LEAST_BASELINE_ROWS
+from detectors.reference import require_fault_taker
 from detectors.registry import DEFAULT_DETECTOR
 from detectors.threshold import GREATEST_ARL, LEAST_ARL
 from worker.errors import UsageError
@@ -85,8 +87,10 @@ class Monitor(_Section):
     name: Name = "default"
     topics: Names = ()
     reference_topics: Names = ()
+    fault_topics: Names = ()
     channels: Texts = ()
     ignore: Texts = ()
+    categorical: Texts = ()
     time_field: str | None = None
     detectors: Annotated[tuple[DetectorChoice, ...], BeforeValidator(listed)] = (
         DetectorChoice(name=DEFAULT_DETECTOR),
@@ -97,17 +101,29 @@ class Monitor(_Section):
     pooled: bool = False
     reference_rows: int = Field(default=20_000, ge=100)
 
-    @field_validator("detectors")
-    @classmethod
-    def _one_detector(cls, choices: tuple[DetectorChoice, ...]) -> tuple[DetectorChoice, ...]:
-        if len(choices) != 1:
-            raise ValueError(f"list exactly one detector, not {len(choices)}")
-        return choices
+    @model_validator(mode="after")
+    def _check_detectors(self) -> Self:
+        detectors = self.build_detectors()
+        if not detectors:
+            raise ValueError("list at least one detector")
+        for detector in detectors:
+            if detectors.count(detector) > 1:
+                raise ValueError(f"{detector.name} is listed twice with the same parameters")
+            detector.require_categorical(len(set(self.categorical)))
+        if self.fault_topics:
+            require_fault_taker(detectors)
+        for channel in self.categorical:
+            if not self.watches(channel):
+                raise ValueError(f"{channel!r} is categorical, but channels or ignore leave it out")
+        return self
 
-    @property
-    def detector(self) -> DetectorChoice:
-        """The monitor's detector."""
-        return self.detectors[0]
+    def build_detectors(self) -> tuple[Detector, ...]:
+        """The detectors themselves."""
+        return tuple(choice.build() for choice in self.detectors)
+
+    def categorical_among(self, channels: Sequence[str]) -> tuple[int, ...]:
+        """The places of the channels that hold labels."""
+        return tuple(place for place, name in enumerate(channels) if name in self.categorical)
 
     def watches(self, channel: str) -> bool:
         """Whether `channels` and `ignore` let this channel through."""

@@ -36,12 +36,14 @@ def read_delimited(lines: Iterable[str], options: FileOptions, name: str) -> Ite
     time = _time_column(header, options, name)
     for column in set(options.ignore) - set(header):
         log.warning("%s has no column %r to ignore", name, column)
+    for column in set(options.categorical) - set(header):
+        log.warning("%s has no column %r to take as categorical", name, column)
     channels = {
         i: column
         for i, column in enumerate(header)
         if column and column not in options.ignore and i not in (key, time)
     }
-    with_text, time_checked = set(), False
+    with_text, time_checked = set(options.categorical), False
     for line, cells in rows:
         if cells == header:
             continue  # as where files have been joined
@@ -49,7 +51,10 @@ def read_delimited(lines: Iterable[str], options: FileOptions, name: str) -> Ite
             problem = f"{len(cells)} cells under a header of {len(header)}"
             raise BadLineError(line, f"{problem}; the first row must name every column")
         cells += [""] * (len(header) - len(cells))
-        values = {column: _value(cells[i], column, line) for i, column in channels.items()}
+        values = {
+            column: cells[i] if column in options.categorical else _value(cells[i], column, line)
+            for i, column in channels.items()
+        }
         for column, value in values.items():
             if isinstance(value, str) and column not in with_text:
                 with_text.add(column)

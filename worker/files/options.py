@@ -14,6 +14,8 @@ class FileOptions:
     stream: str | None = None
     time_field: str | None = None
     """Where the monitor expects a message's time, if not in `ts`."""
+    categorical: tuple[str, ...] = ()
+    """Columns whose cells are labels."""
 
 
 class Row(NamedTuple):

@@ -1,12 +1,15 @@
-"""A model with the names of its channels, and its stored form."""
+"""A panel of models with the names of its channels, and its stored form."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from hashlib import blake2b
+from operator import attrgetter
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from detectors import Detector, Model, create
+from detectors.model import Panel
 from detectors.scaling import Scaling
 from worker.config.settings import Monitor
 from worker.envelope import CorruptError, Envelope
@@ -27,87 +30,119 @@ class StreamModel:
     """Calibrated or self-learned. Equal content has the same id."""
 
     id: str
-    model: Model
+    panel: Panel
     layout: Layout
-    asked: Detector
-    """The detector as configured, before a short reference shrank it."""
+    asked: tuple[Detector, ...]
+    """The detectors as configured, before the reference shrank them."""
     sealed: bytes = field(repr=False)
-    """The stored form. The id is its digest, and the model's arrays are views of it."""
+    """The stored form. The id is its digest, and the models' arrays are views of it."""
 
     @classmethod
-    def of(cls, model: Model, layout: Layout, asked: Detector) -> Self:
-        """Give a fitted model its names and its id."""
+    def of(cls, panel: Panel, layout: Layout, asked: Sequence[Detector]) -> Self:
+        """Give a fitted panel its names and its id."""
         header = {
-            "detector": model.detector.name,
-            "parameters": asdict(model.detector),
-            "asked_parameters": asdict(asked),
-            "threshold": model.threshold,
-            "arl": float(model.arl),
-            "rows": model.rows,
+            "detectors": [
+                _described(model) | {"asked_parameters": asdict(detector)}
+                for model, detector in zip(panel.models, asked, strict=True)
+            ],
+            "arl": float(panel.arl),
+            "rows": panel.rows,
+            "categorical": panel.scaling.categorical,
             **layout._asdict(),
         }
-        arrays = *model.scaling, model.fitted
-        return cls.from_bytes(_ENVELOPE.seal(header, [array.tobytes() for array in arrays]))
+        scaling = [panel.scaling.centre.tobytes(), panel.scaling.spread.tobytes()]
+        fitted = [model.fitted.tobytes() for model in panel.models]
+        return cls.from_bytes(_ENVELOPE.seal(header, scaling + fitted))
 
     @classmethod
     def from_bytes(cls, sealed: bytes) -> Self:
         """Raises CorruptError or NewerFormatError."""
         header, sections = _ENVELOPE.open(sealed)
         try:
-            centre, spread, fitted = sections
-            model = Model(
-                create(header["detector"], **header["parameters"]),
-                np.frombuffer(fitted, np.uint8),
-                Scaling(np.frombuffer(centre), np.frombuffer(spread)),
-                float(header["threshold"]),
-                float(header["arl"]),
-                int(header["rows"]),
+            centre, spread, *fitted = sections
+            categorical = tuple(map(int, header["categorical"]))
+            scaling = Scaling(np.frombuffer(centre), np.frombuffer(spread), categorical)
+            models = tuple(
+                Model(
+                    create(entry["name"], **entry["parameters"]),
+                    np.frombuffer(section, np.uint8),
+                    scaling,
+                    float(entry["threshold"]),
+                    float(header["arl"]),
+                    int(header["rows"]),
+                )
+                for entry, section in zip(header["detectors"], fitted, strict=True)
             )
             layout = Layout(tuple(header["channels"]), header["array_length"])
-            asked = create(header["detector"], **header["asked_parameters"])
+            asked = tuple(create(e["name"], **e["asked_parameters"]) for e in header["detectors"])
         except (KeyError, TypeError, ValueError) as error:
             raise CorruptError(f"the model cannot be read: {error}") from error
         # Compiled code checks no bounds.
-        sizes = len(layout.channels), len(spread), len(fitted)
-        if sizes != (model.channels, len(centre), model.detector.fitted_size(model.channels)):
+        d = len(layout.channels)
+        sound = models and len(centre) == len(spread) == 8 * d and {*categorical} <= {*range(d)}
+        if not sound or any(len(m.fitted) != m.detector.fitted_size(d) for m in models):
             raise CorruptError("the model's arrays do not have the sizes that its header gives")
-        return cls(blake2b(sealed, digest_size=8).hexdigest(), model, layout, asked, sealed)
+        return cls(blake2b(sealed, digest_size=8).hexdigest(), Panel(models), layout, asked, sealed)
 
     @property
     def counters(self) -> list[str]:
         """The channels that are not watched, because they only count up or down."""
         return [
-            self.layout.channels[c] for c in np.flatnonzero(np.isinf(self.model.scaling.spread))
+            self.layout.channels[c] for c in np.flatnonzero(np.isinf(self.panel.scaling.spread))
         ]
 
     def conflict_with(self, monitor: Monitor) -> str | None:
         """How this model contradicts a setting that was stated, not left at its default."""
-        stated, choice = monitor.model_fields_set, monitor.detector
-        if "detectors" in stated and choice.name != self.asked.name:
-            return f"its detector is {self.asked.name}, not {choice.name}"
-        for name, value in choice.parameters.items():
-            if getattr(self.asked, name) != value:
-                return f"its {name} is {getattr(self.asked, name)}, not {value}"
-        if "arl" in stated and monitor.arl != self.model.arl:
-            return f"its arl is {self.model.arl:g}, not {monitor.arl:g}"
-        for channel in self.layout.channels:
+        stated = monitor.model_fields_set
+        if "detectors" in stated and (conflict := self._detector_conflict(monitor)):
+            return conflict
+        if "arl" in stated and monitor.arl != self.panel.arl:
+            return f"its arl is {self.panel.arl:g}, not {monitor.arl:g}"
+        for place, channel in enumerate(self.layout.channels):
             if not monitor.watches(channel):
                 return f"it has the channel {channel!r}, which the settings leave out"
+            # A label and a number are decoded differently, so this cannot be left to a default.
+            if place in self.panel.scaling.categorical and channel not in monitor.categorical:
+                return f"its channel {channel!r} is categorical, and the settings must say so too"
+            if place not in self.panel.scaling.categorical and channel in monitor.categorical:
+                return f"its channel {channel!r} is not categorical"
+        return None
+
+    def _detector_conflict(self, monitor: Monitor) -> str | None:
+        by_name = attrgetter("name")
+        asked, choices = sorted(self.asked, key=by_name), sorted(monitor.detectors, key=by_name)
+        has, wanted = ",".join(map(by_name, asked)), ",".join(map(by_name, choices))
+        if has != wanted:
+            return f"its detector is {has}, not {wanted}"
+        for detector, choice in zip(asked, choices, strict=True):
+            for name, value in choice.parameters.items():
+                if getattr(detector, name) != value:
+                    return f"its {name} is {getattr(detector, name)}, not {value} ({choice.name})"
         return None
 
     def describe(self) -> dict[str, Any]:
         """What an operator may want to know, as JSON."""
-        model = self.model
-        scaling = zip(self.layout.channels, *(part.tolist() for part in model.scaling), strict=True)
+        panel = self.panel
+        centre, spread, categorical = panel.scaling
         return {
             "id": self.id,
-            "detector": model.detector.name,
-            "parameters": asdict(model.detector),
-            "arl": model.arl,
-            "threshold": model.threshold,
-            "rows": model.rows,
+            "detector": ",".join(detector.name for detector in panel.detectors),
+            "detectors": [_described(model) for model in panel.models],
+            "arl": panel.arl,
+            "rows": panel.rows,
             "channels": [
-                {"name": name, "mean": mean, "std": std if np.isfinite(std) else None}
-                for name, mean, std in scaling
+                {"name": name, "categorical": True}
+                if c in categorical
+                else {"name": name, "mean": float(centre[c]), "std": _finite(spread[c])}
+                for c, name in enumerate(self.layout.channels)
             ],
         }
+
+
+def _described(model: Model) -> dict[str, Any]:
+    detector = model.detector
+    return {"name": detector.name, "parameters": asdict(detector), "threshold": model.threshold}
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if np.isfinite(value) else None

@@ -40,7 +40,7 @@ class Scored(NamedTuple):
 def change_alert(monitor: str, sample: Scored, crossing: Crossing, locate: Locator) -> Alert:
     """The alert for a crossing at `sample`."""
     key, model, record, index, time = sample
-    kind, detector, source = "change", model.model.detector.name, locate(record.offset)
+    kind, detector, source = "change", crossing.model.detector.name, locate(record.offset)
     identity = [monitor, key.hex(), detector, kind, list(source.values()), record.timestamp]
     fields = {
         "schema_version": SCHEMA_VERSION,
@@ -50,7 +50,7 @@ def change_alert(monitor: str, sample: Scored, crossing: Crossing, locate: Locat
         "key": key_text(key),
         "detector": detector,
         "statistic": crossing.statistic,
-        "threshold": model.model.threshold,
+        "threshold": crossing.model.threshold,
         "model": model.id,
         "detected_at": None if time is None else time_text(time),
         "index": index,

@@ -1,18 +1,15 @@
-"""Watched streams that share a detector and a number of channels, held in arrays."""
+"""Watched streams that share their detectors and a number of channels, held in arrays."""
 
-from collections import Counter
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from detectors import Detector, Model, levels
 from detectors.arrays import Floats, Ints
-from detectors.base import Slots
+from detectors.model import Panel
 from detectors.scaling import Scaling
 from worker.pipeline.history import History
-
-Scalar = TypeVar("Scalar", bound=np.generic)
+from worker.pipeline.lanes import Lanes, grown
 
 
 class Crossing(NamedTuple):
@@ -20,6 +17,8 @@ class Crossing(NamedTuple):
 
     row: int
     """The deciding sample's place in the batch."""
+    model: Model
+    """Of the detector that crossed; the first listed, if several did on one sample."""
     statistic: float
     span: int
     """Samples since the change, the deciding one included."""
@@ -41,91 +40,79 @@ class Advance(NamedTuple):
 class Bank:
     """Scores a batch of samples from many streams in a few compiled calls."""
 
-    def __init__(self, detector: Detector, channels: int) -> None:
-        self._detector = detector
-        self._channels = channels
-        self._history = History(detector.horizon, channels)
-        self._slots = Slots(
-            np.zeros((0, detector.fitted_size(channels)), np.uint8),
-            np.zeros(0, np.int64),
-            np.zeros(0),
-            np.zeros((0, detector.state_size(channels)), np.uint8),
-        )
+    def __init__(self, detectors: tuple[Detector, ...], channels: int) -> None:
+        self._lanes = Lanes(detectors, channels)
+        self._history = _history_for(detectors, channels)
         self._levels: Floats = np.zeros((0, levels.row_size(channels)))
         self._recent: Floats = np.zeros((0, self._history.row_size))
         self._arls: Floats = np.zeros(0)
-        self._models: dict[int, Model] = {}
+        self._panels: dict[int, Panel] = {}
         self._free_slots: list[int] = []
-        self._fitted_rows: dict[Model, int] = {}
-        self._users: Counter[Model] = Counter()
-        self._free_rows: list[int] = []
 
     def __len__(self) -> int:
-        return len(self._models)
+        return len(self._panels)
 
     @staticmethod
-    def saved_size(detector: Detector, channels: int) -> int:
+    def saved_size(detectors: tuple[Detector, ...], channels: int) -> int:
         """The most bytes that `save` can return."""
-        doubles = levels.row_size(channels) + History(detector.horizon, channels).row_size
-        return 8 * doubles + detector.state_size(channels)
+        doubles = levels.row_size(channels) + _history_for(detectors, channels).row_size
+        return 8 * doubles + sum(detector.state_size(channels) for detector in detectors)
 
-    def add(self, model: Model, saved: list[bytes] | None = None) -> int:
+    def add(self, panel: Panel, saved: list[bytes] | None = None) -> int:
         """The slot of a new stream, or of one that `save` stored. ValueError if it does not fit."""
         if saved is None:
-            level, recent = levels.initial_row(model.scaling), np.zeros(self._history.row_size)
-            state = np.zeros(self._detector.state_size(self._channels), np.uint8)
+            level, recent = levels.initial_row(panel.scaling), np.zeros(self._history.row_size)
         else:
             level, recent = np.frombuffer(saved[0]), np.frombuffer(saved[1])
             if (len(level), len(recent)) != (self._levels.shape[1], self._recent.shape[1]):
                 raise ValueError("the saved state is of another size")
-            state = self._detector.restore(model.fitted, saved[2], self._channels)
-        slot, row = self._take_slot(), self._row_for(model)
-        self._models[slot], self._arls[slot] = model, model.arl
+        if not self._free_slots:
+            self._grow()
+        self._lanes.fill(self._free_slots[-1], panel, saved and saved[2:])
+        slot = self._free_slots.pop()
+        self._panels[slot], self._arls[slot] = panel, panel.arl
         self._levels[slot], self._recent[slot] = level, recent
-        self._slots.states[slot] = state
-        self._slots.fitted_row[slot], self._slots.thresholds[slot] = row, model.threshold
         return slot
 
     def remove(self, slot: int) -> None:
         """Free a slot."""
-        model = self._models.pop(slot)
+        self._lanes.release(self._panels.pop(slot))
         self._free_slots.append(slot)
-        self._users[model] -= 1
-        if not self._users[model]:
-            del self._users[model]
-            self._free_rows.append(self._fitted_rows.pop(model))
 
     def save(self, slot: int) -> list[bytes]:
         """A copy of all that changes as the stream goes on."""
-        state = self._detector.save(self._slots.states[slot], self._channels)
-        return [self._levels[slot].tobytes(), self._recent[slot].tobytes(), state]
+        return [self._levels[slot].tobytes(), self._recent[slot].tobytes(), *self._lanes.save(slot)]
 
     def advance(self, slot_of: Ints, times: Floats, readings: Floats) -> Advance:
         """Apply every sample. A stream that crosses takes its new behaviour for normal."""
         crossings, budgets = [], []
-        rows = np.arange(len(slot_of))
+        rows: Ints = np.arange(len(slot_of))
         # A stream stops at a crossing; the rest of its samples wait for the next round.
         while len(rows):
             slots = np.unique(slot_of)
             earlier_levels = self._levels[slots]
-            scaled, watched = levels.standardise(self._levels, slot_of, readings)
-            statistic, span = np.full(len(rows), -np.inf), np.zeros(len(rows), np.int64)
-            scores = self._detector.step(self._slots, slot_of[watched], scaled[watched])
-            statistic[watched], span[watched] = scores
-            applied = ~np.isnan(statistic)
-            budgets.append(self._arls[slot_of[applied & watched]])
+            scaled, is_watched = levels.standardise(self._levels, slot_of, readings)
+            watched = np.flatnonzero(is_watched)
+            statistics, spans, thresholds = self._lanes.step(slot_of[watched], scaled[watched])
+            applied = np.ones(len(rows), np.bool_)
+            applied[watched] = ~np.isnan(statistics).any(axis=0)
+            budgets.append(self._arls[slot_of[applied & is_watched]])
             self._history.append(self._recent, slot_of[applied], times[applied], readings[applied])
-            for i in np.flatnonzero(statistic >= self._slots.thresholds[slot_of]):
-                slot = int(slot_of[i])
+            crossed = (statistics >= thresholds) & applied[watched]
+            for column in np.flatnonzero(crossed.any(axis=0)):
+                i, lane = watched[column], crossed[:, column].argmax()
+                slot, span = int(slot_of[i]), int(spans[lane, column])
                 self._levels[slot] = earlier_levels[np.searchsorted(slots, slot)]
                 before = self._redo_levels(slot, readings[: i + 1][slot_of[: i + 1] == slot])
-                changed_at = self._history.time_at(self._recent[slot], int(span[i]) - 1)
-                after = self._history.latest(self._recent[slot], int(span[i]))
-                found = float(statistic[i]), int(span[i]), changed_at, before, after
-                crossings.append(Crossing(int(rows[i]), *found))
-                levels.relearn(self._levels[slot], self._models[slot].rows)
-                self._slots.states[slot] = 0
-            rows, slot_of, times, readings = (a[~applied] for a in (rows, slot_of, times, readings))
+                changed_at = self._history.time_at(self._recent[slot], span - 1)
+                after = self._history.latest(self._recent[slot], span)
+                panel = self._panels[slot]
+                found = float(statistics[lane, column]), span, changed_at, before, after
+                crossings.append(Crossing(int(rows[i]), panel.models[lane], *found))
+                levels.relearn(self._levels[slot], panel.rows)
+                self._lanes.forget(slot)
+            rows, slot_of = rows[~applied], slot_of[~applied]
+            times, readings = times[~applied], readings[~applied]
         arls = np.concatenate(budgets)
         return Advance(crossings, len(arls), float((1 / arls).sum()))
 
@@ -137,29 +124,13 @@ class Bank:
         levels.standardise(self._levels, slot_of[-1:], readings[-1:])
         return before
 
-    def _take_slot(self) -> int:
-        if not self._free_slots:
-            size = len(self._levels)
-            fitted, rows, thresholds, states = self._slots
-            self._slots = Slots(fitted, _grown(rows), _grown(thresholds), _grown(states))
-            self._levels, self._recent = _grown(self._levels), _grown(self._recent)
-            self._arls = _grown(self._arls)
-            self._free_slots.extend(reversed(range(size, len(self._levels))))
-        return self._free_slots.pop()
-
-    def _row_for(self, model: Model) -> int:
-        if model not in self._fitted_rows:
-            if not self._free_rows:
-                size = len(self._slots.fitted)
-                self._slots = self._slots._replace(fitted=_grown(self._slots.fitted))
-                self._free_rows.extend(reversed(range(size, len(self._slots.fitted))))
-            row = self._fitted_rows[model] = self._free_rows.pop()
-            self._slots.fitted[row] = model.fitted
-        self._users[model] += 1
-        return self._fitted_rows[model]
+    def _grow(self) -> None:
+        size = len(self._levels)
+        self._lanes.grow()
+        self._levels, self._recent = grown(self._levels), grown(self._recent)
+        self._arls = grown(self._arls)
+        self._free_slots.extend(reversed(range(size, len(self._levels))))
 
 
-def _grown(array: NDArray[Scalar]) -> NDArray[Scalar]:
-    larger = np.zeros((max(1, 2 * len(array)), *array.shape[1:]), array.dtype)
-    larger[: len(array)] = array
-    return larger
+def _history_for(detectors: tuple[Detector, ...], channels: int) -> History:
+    return History(max(detector.horizon for detector in detectors), channels)

@@ -3,6 +3,7 @@
 import json
 import math
 from array import array
+from hashlib import blake2b
 from typing import Any, NamedTuple
 
 import orjson
@@ -67,7 +68,9 @@ class Decoder:
             except (KeyError, TypeError):
                 pass  # other fields, or not all numbers
         found = self._channels(message)
-        names = self._usual_names = tuple(sorted(found))
+        names = tuple(sorted(found))
+        if not self._monitor.categorical:
+            self._usual_names = names
         length = len(message) if type(message) is list else None
         return Sample(time, names, array("d", [found[name] for name in names]), length)
 
@@ -100,7 +103,9 @@ class Decoder:
                 # A path is cut just past the limit, so that deep nesting cannot fill memory.
                 prefix = f"{name[: LONGEST_NAME + 1]}." if value is not message else ""
                 pending.extend(reversed([(f"{prefix}{field}", inner) for field, inner in fields]))
-            elif (reading := _reading(value)) is not None and self._monitor.watches(name):
+                continue
+            reading = _label(value) if name in self._monitor.categorical else _reading(value)
+            if reading is not None and self._monitor.watches(name):
                 _check_name(name)
                 found[name] = reading
                 if len(found) > self._limits.channels:
@@ -143,6 +148,18 @@ def _reading(value: Any) -> float | None:
     except (ValueError, OverflowError):
         return None
     return number if math.isfinite(number) else None
+
+
+def _label(value: Any) -> float | None:
+    """A digest from 0 to 1. A number is one label however it is written, as in a file's cell."""
+    if isinstance(value, str) and value.lower() in ("true", "false"):
+        value = value.lower() == "true"
+    if (number := _reading(value)) is not None:
+        value = repr(number + 0.0)
+    if not isinstance(value, str) or not value:
+        return None
+    digest = blake2b(value.encode(errors="surrogatepass"), digest_size=6).digest()
+    return int.from_bytes(digest) / 2**48
 
 
 def _check_name(name: str) -> None:

@@ -17,6 +17,8 @@ def channel_shares(names: tuple[str, ...], before: Scaling, after: Floats) -> li
     """An alert's `channels`: each one's share of the summed divergence, the largest first.
 
     The divergence is Kullback and Leibler's between normal laws with the moments before and after.
+    A categorical channel's readings are digests of its labels, whose moments move with their mix,
+    and are not shown.
     """
     present = np.isfinite(after)
     counts = present.sum(axis=0)
@@ -31,15 +33,19 @@ def channel_shares(names: tuple[str, ...], before: Scaling, after: Floats) -> li
     divergence = moved + ratio - 1 - np.log(ratio) + 1e-12
     watched = np.flatnonzero(np.isfinite(before.spread))
     total = divergence[watched].sum()
-    return [
-        {
-            "name": names[c],
-            "share": round(float(divergence[c] / total), 4),
+
+    def moments(c: int) -> dict[str, dict[str, float | None]]:
+        if c in before.categorical:
+            return {side: {"mean": None, "std": None} for side in ("before", "after")}
+        return {
             "before": {"mean": float(before.centre[c]), "std": float(before.spread[c])},
             "after": {
                 "mean": float(before.centre[c] + shift[c]) if counts[c] else None,
                 "std": float(scatter[c] / np.sqrt(freedom[c])) if freedom[c] else None,
             },
         }
-        for c in sorted(watched, key=lambda c: -divergence[c])[:_MOST_LISTED]
+
+    return [
+        {"name": names[c], "share": round(float(divergence[c] / total), 4)} | moments(c)
+        for c in sorted(watched.tolist(), key=lambda c: -divergence[c])[:_MOST_LISTED]
     ]

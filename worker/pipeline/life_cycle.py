@@ -6,7 +6,8 @@ from hashlib import blake2b
 
 import orjson
 
-from detectors import Detector, learn
+from detectors import Detector
+from detectors.baseline import learn_panel
 from worker.config.settings import Limits, Monitor
 from worker.envelope import CorruptError
 from worker.models.catalog import Edition
@@ -23,6 +24,7 @@ log = logging.getLogger(__name__)
 
 # Room in a record for the envelope, its header and Kafka's own framing.
 _RECORD_OVERHEAD = 4096
+_DESCRIPTION = 512  # of one detector, in a baseline's header
 _COUNTERS_NAMED = 20
 
 
@@ -37,10 +39,11 @@ class LifeCycle:
         self._limits = limits
         self._record_bytes = record_bytes
         self._counts = counts
-        self._detector = monitor.detector.build()
-        self._banks: dict[tuple[Detector, int], Bank] = {}
-        recipe = [self._detector.name, asdict(self._detector), monitor.arl, monitor.warmup]
-        recipe += [monitor.seed, sorted(monitor.channels), sorted(monitor.ignore)]
+        self._detectors = monitor.build_detectors()
+        self._banks: dict[tuple[tuple[Detector, ...], int], Bank] = {}
+        recipe: list[object] = [(detector.name, asdict(detector)) for detector in self._detectors]
+        recipe += [monitor.arl, monitor.warmup, monitor.seed]
+        recipe += map(sorted, [monitor.channels, monitor.ignore, monitor.categorical])
         self.recipe = blake2b(orjson.dumps(recipe), digest_size=8).hexdigest()
 
     def follow(self, stream: Stream, edition: Edition, sample: Sample) -> None:
@@ -53,7 +56,7 @@ class LifeCycle:
                 self.release(stream)
                 stream.phase, stream.activity = Phase.LEARNING, Collector()
         elif not isinstance(stream.activity, Watch) or stream.activity.model.id != model.id:
-            self._require_room(Bank.saved_size(model.model.detector, model.model.channels))
+            self._require_room(Bank.saved_size(model.panel.detectors, model.panel.channels))
             align(sample, model.layout)
             self._watch(stream, Phase.CALIBRATED, model)
         stream.edition = edition
@@ -64,8 +67,11 @@ class LifeCycle:
         rows.add(sample, self._layout_for(rows, sample))
         if len(rows) >= monitor.warmup:
             layout, table = rows.table()
-            model = learn(table, self._detector, arl=monitor.arl, seed=monitor.seed)
-            baseline = StreamModel.of(model, layout, self._detector)
+            labelled = monitor.categorical_among(layout.channels)
+            panel = learn_panel(
+                table, self._detectors, arl=monitor.arl, seed=monitor.seed, categorical=labelled
+            )
+            baseline = StreamModel.of(panel, layout, self._detectors)
             self._watch(stream, Phase.LEARNED, baseline)
             stream.baseline_is_stored = False
             if counters := baseline.counters:
@@ -107,18 +113,18 @@ class LifeCycle:
         if isinstance(watch := stream.activity, Watch):
             watch.bank.remove(watch.slot)
             if not len(watch.bank):
-                del self._banks[watch.model.model.detector, watch.model.model.channels]
+                del self._banks[watch.model.panel.detectors, watch.model.panel.channels]
         stream.activity = None
 
     def _watch(
         self, stream: Stream, phase: Phase, model: StreamModel, saved: list[bytes] | None = None
     ) -> None:
         self.release(stream)
-        shape = model.model.detector, model.model.channels
+        shape = model.panel.detectors, model.panel.channels
         if shape not in self._banks:
             self._banks[shape] = Bank(*shape)
         bank = self._banks[shape]
-        stream.phase, stream.activity = phase, Watch(model, bank, bank.add(model.model, saved))
+        stream.phase, stream.activity = phase, Watch(model, bank, bank.add(model.panel, saved))
 
     def _layout_for(self, rows: Collector, sample: Sample) -> Layout:
         layout = rows.widened_for(sample, self._limits.channels)
@@ -129,8 +135,9 @@ class LifeCycle:
     def _learning_size(self, layout: Layout) -> int:
         """The largest record that a stream learning these channels will ever need."""
         d, warmup = len(layout.channels), self._monitor.warmup
-        detector = self._detector.sized_for(warmup)
-        sizes = 8 * d * warmup, detector.fitted_size(d) + 16 * d, Bank.saved_size(detector, d)
+        detectors = tuple(detector.sized_for(warmup) for detector in self._detectors)
+        baseline = 16 * d + sum(detector.fitted_size(d) + _DESCRIPTION for detector in detectors)
+        sizes = 8 * d * warmup, baseline, Bank.saved_size(detectors, d)
         return max(sizes) + len(orjson.dumps(layout.channels))
 
     def _require_room(self, size: int) -> None:

@@ -25,9 +25,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detectors.arrays import Bools, Bytes, Float32s, Floats, Ints
-from detectors.base import Scores, Slots
 from detectors.compiled import compiled
-from detectors.kernel import kernel_row
+from detectors.kernel import kernel_values
+from detectors.steps import packing
 
 Int32s = NDArray[np.int32]
 
@@ -44,22 +44,19 @@ class Shape(NamedTuple):
 
     @property
     def fitted_size(self) -> int:
-        return _size(_HEADER + 2 * self.window, self.channels * self.blocks * self.window)
+        return packing.size(_HEADER + 2 * self.window, self.channels * self.blocks * self.window)
 
     @property
     def state_size(self) -> int:
         w = self.window
-        return _size(_HEADER + 3 * w, self.channels * w + w * (w + 1) // 2)
+        return packing.size(_HEADER + 3 * w, self.channels * w + w * (w + 1) // 2)
 
 
-def _size(doubles: int, singles: int) -> int:
-    return 8 * (doubles + (singles + 1) // 2)
-
-
-def pack_fitted(shape: Shape, constants: Floats, block_rows: Float32s) -> Bytes:
-    """Lay out the float64 `constants`, and the blocks' rows, block after block."""
-    content = constants.tobytes() + block_rows.T.tobytes()
-    return np.frombuffer(content.ljust(shape.fitted_size, b"\0"), np.uint8)
+def unpack(shape: Shape, fitted: Bytes) -> tuple[Floats, Float32s]:
+    """The float64 constants, and the blocks' rows, block after block."""
+    d, n, w = shape
+    constants, rows = np.split(fitted, [8 * (_HEADER + 2 * w)])
+    return constants.view(np.float64), rows.view(np.float32)[: d * n * w].reshape(d, -1).T
 
 
 def held_samples(shape: Shape, state: Bytes) -> Float32s:
@@ -70,32 +67,17 @@ def held_samples(shape: Shape, state: Bytes) -> Float32s:
     return window.reshape(d, w).T[np.arange(place - held, place)]
 
 
-def step(shape: Shape, least_size: int, slots: Slots, slot_of: Ints, samples: Float32s) -> Scores:
-    """The largest Z_B for B from `least_size` up, as `Detector.step` describes."""
-    scores = Scores(np.empty(len(samples)), np.zeros(len(samples), np.int64))
-    states = slots.states
-    _step_all(
-        (slots.fitted.view(np.float64), slots.fitted.view(np.float32)),
-        (states.view(np.float64), states.view(np.float32), states.view(np.int32)),
-        (slots.fitted_row, slots.thresholds, np.zeros(len(states), np.bool_)),
-        (slot_of, samples),
-        least_size,
-        (np.empty(shape.blocks * shape.window, np.float32), np.empty(shape.window)),
-        (scores.statistic, scores.span),
-    )
-    return scores
-
-
 @compiled
-def _step_all(
-    fitted: tuple[Floats, Float32s],
-    states: tuple[Floats, Float32s, Int32s],
+def step_all(
+    fitted: Bytes,
+    states: Bytes,
     streams: tuple[Ints, Floats, Bools],
     batch: tuple[Ints, Float32s],
+    out: tuple[Floats, Ints],
     least_size: int,
     scratch: tuple[Float32s, Floats],
-    out: tuple[Floats, Ints],
 ) -> None:
+    """The largest Z_B for B from `least_size` up, as `Detector.step` describes."""
     fitted_row, thresholds, stopped = streams
     slot_of, samples = batch
     kernels, cross = scratch
@@ -103,24 +85,21 @@ def _step_all(
     for i in range(len(samples)):
         slot = slot_of[i]
         if stopped[slot]:
-            out[0][i] = np.nan
             continue
-        sample = samples[i]
-        constants = fitted[0][fitted_row[slot]]
-        blocks = fitted[1][fitted_row[slot]][2 * (_HEADER + 2 * w) :]
-        state = states[0][slot]
+        sample, model = samples[i], fitted[fitted_row[slot]]
+        constants, blocks = model.view(np.float64), model[8 * (_HEADER + 2 * w) :].view(np.float32)
+        state, singles = states[slot].view(np.float64), states[slot][8 * (_HEADER + 3 * w) :]
         pairs = state[_HEADER:]
-        window = states[1][slot][2 * (_HEADER + 3 * w) :]
-        delays = states[2][slot][2 * (_HEADER + 3 * w) + d * w :]
+        window, delays = singles.view(np.float32), singles[4 * d * w :].view(np.int32)
         decay, mean = np.float32(constants[0]), constants[1]
         held, place = min(int(state[0]) + 1, w), int(state[1])
         state[0], state[1] = held, place + 1 if place + 1 < w else 0
 
-        kernel_row(window, sample, decay, kernels[:w])
+        kernel_values(window, w, sample, decay, kernels[:w])
         for c in range(d):
             window[c * w + place] = sample[c]
         _extend_pairs(kernels[:w], mean, place, held, pairs)
-        kernel_row(blocks, sample, decay, kernels)
+        kernel_values(blocks, len(kernels), sample, decay, kernels)
         _block_totals(kernels, mean, cross)
         _slide_cross(state[_HEADER + w :], state[_HEADER + 2 * w :], delays, cross)
 

@@ -1,0 +1,116 @@
+"""MMD on Exponential Windows."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from detectors import kernel
+from detectors.arrays import Bytes, Float32s, Ints
+from detectors.base import Scores, Slots
+from detectors.kernel_detector import KernelDetector
+from detectors.parameters import require_flag, require_integer, require_number
+from detectors.steps import mmdew, packing
+
+_MOST_SIMULATED_WINDOWS = 12
+_MOST_EXACT_WINDOWS = 14
+
+
+@dataclass(frozen=True)
+class Mmdew(KernelDetector):
+    """The largest MMD between the samples before and after a split, over windows of 1, 2, 4, ….
+
+    The statistic is MMD² / (1/m + 1/n), in standard units under no change. With the formula's
+    threshold it is log(1/alpha) for the least level at which Proposition 1 rejects.
+
+    Florian Kalinke, Marco Heyden, Georg Gntuni, Edouard Fouché and Klemens Böhm, "Maximum Mean
+    Discrepancy on Exponential Windows for Online Change Detection".
+    """
+
+    name: ClassVar[str] = "mmdew"
+
+    windows: int = 8
+    """The most windows. Together they cover up to 2^windows - 1 samples."""
+    subsample: bool = False
+    """Whether a window of 2^s samples keeps only s of them."""
+    min_window: int = 32
+    """With `subsample`, the samples that a window keeps in any case."""
+    history: int = 128
+    """The reference rows that a stream starts with as its past."""
+    alpha: float | None = None
+    """The level of the formula's threshold. By default 1 / `arl`."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_integer("windows", self.windows, 3, 32)
+        require_flag("subsample", self.subsample)
+        require_integer("min_window", self.min_window, 1, 1024)
+        require_integer("history", self.history, 0, 1024)
+        if self.alpha is not None:
+            require_number("alpha", self.alpha, 1e-15, 0.99)
+            if self.threshold != "formula":
+                raise ValueError("alpha is for threshold: formula")
+        if self.windows > _MOST_EXACT_WINDOWS and not self.subsample:
+            raise ValueError(f"more than {_MOST_EXACT_WINDOWS} windows need subsample: true")
+        if self.windows > _MOST_SIMULATED_WINDOWS and self.threshold != "formula":
+            limit = f"more than {_MOST_SIMULATED_WINDOWS} windows"
+            raise ValueError(f"{limit} take too long to simulate, and need threshold: formula")
+
+    @property
+    def horizon(self) -> int:
+        return min(2 ** (self.windows - 1), 1024)
+
+    @property
+    def memory(self) -> int:
+        return int(2 ** (self.windows - 1))
+
+    @property
+    def fit_rows(self) -> int:
+        return max(self.history, kernel.GRAM_ROWS)
+
+    def sized_for(self, rows: int) -> Self:
+        return replace(self, history=min(self.history, rows))
+
+    def shape(self, channels: int) -> mmdew.Shape:
+        """The layout of the fitted bytes and of the state."""
+        kept = [2**s for s in range(self.windows)]
+        if self.subsample:
+            kept = [min(size, max(s, self.min_window)) for s, size in enumerate(kept)]
+        return mmdew.Shape(channels, tuple(kept), self.history)
+
+    def fitted_size(self, channels: int) -> int:
+        return self.shape(channels).fitted_size
+
+    def state_size(self, channels: int) -> int:
+        return self.shape(channels).state_size
+
+    def fit(self, reference: Float32s, rng: np.random.Generator) -> Bytes:
+        rows, decay = self._shuffled(reference, rng, least_rows=max(self.history, 4))
+        values = kernel.gram(rows[: kernel.GRAM_ROWS], decay)
+        mean = (1 - values.mean(dtype=np.float64)) * len(values) / (len(values) - 1)
+        deviation = math.sqrt(2 * kernel.centred_mean_square(values))
+        return packing.pack([decay, mean, deviation], rows[: self.history])
+
+    def formula_threshold(self, fitted: Bytes, reference: Float32s, arl: float) -> float:
+        return -math.log(self.alpha or 1 / arl)
+
+    def start(self, fitted: Bytes, channels: int) -> Bytes:
+        return self.state_after(fitted, mmdew.unpack(self.shape(channels), fitted)[1].copy())
+
+    def step(self, slots: Slots, slot_of: Ints, samples: Float32s) -> Scores:
+        shape = self.shape(samples.shape[1])
+        scratch = np.empty(shape.capacity, np.float32), np.empty(self.windows + 1, np.int64)
+        rest = np.array(shape.kept), self.threshold == "formula", self.horizon, scratch
+        return packing.run(mmdew.step_all, slots, slot_of, samples, *rest)
+
+    def save(self, state: Bytes, channels: int) -> bytes:
+        return state[mmdew.in_use(self.shape(channels), int(state.view(np.int64)[0]))].tobytes()
+
+    def restore(self, fitted: Bytes, saved: bytes, channels: int) -> Bytes:
+        count = int.from_bytes(saved[:8], "little")
+        used = mmdew.in_use(self.shape(channels), count % 2**self.windows)
+        self._require_fit(count < 2**self.windows and len(saved) == used.sum())
+        state = np.zeros(len(used), np.uint8)
+        state[used] = np.frombuffer(saved, np.uint8)
+        return state

@@ -1,0 +1,102 @@
+"""The compiled step of the Kernel CUSUM: Algorithm IV.1 of Flynn and Yoo.
+
+    fitted  float64  decay, δ, the standard deviation of an increment under no change
+            float32  pool[rows][d]
+    state   float64  Z
+            int64    samples since Z was last 0, counter
+            float32  the first sample of the present pair
+
+The counter is odd in the middle of a pair. It starts from a digest of the stream's first sample,
+or every restart would meet the same reference rows in the same order.
+"""
+
+import numpy as np
+
+from detectors.arrays import Bools, Bytes, Float32s, Floats, Ints
+from detectors.compiled import compiled, fma
+from detectors.draws import draw, scrambled
+from detectors.kernel import kernel_at
+from detectors.steps import packing
+
+_HEADER = 3
+_BODY = 8 * _HEADER
+
+
+def fitted_size(channels: int, pool: int) -> int:
+    """The length of the fitted bytes."""
+    return packing.size(_HEADER, pool * channels)
+
+
+def state_size(channels: int) -> int:
+    """The length of a state."""
+    return packing.size(_HEADER, channels)
+
+
+def unpack(fitted: Bytes) -> tuple[Floats, Float32s]:
+    """The three constants, and the pool's values with their padding."""
+    return fitted[:_BODY].view(np.float64), fitted[_BODY:].view(np.float32)
+
+
+@compiled
+def step_all(
+    fitted: Bytes,
+    states: Bytes,
+    streams: tuple[Ints, Floats, Bools],
+    batch: tuple[Ints, Float32s],
+    out: tuple[Floats, Ints],
+    pool_rows: int,
+    horizon: int,
+) -> None:
+    """Z in standard deviations of an increment, as `Detector.step` describes."""
+    fitted_row, thresholds, stopped = streams
+    slot_of, samples = batch
+    d = samples.shape[1]
+    for i in range(len(samples)):
+        slot = slot_of[i]
+        if stopped[slot]:
+            continue
+        sample, model, state = samples[i], fitted[fitted_row[slot]], states[slot]
+        constants, pool = model[:_BODY].view(np.float64), model[_BODY:].view(np.float32)
+        total, counts = state[:8].view(np.float64), state[8:_BODY].view(np.int64)
+        earlier = state[_BODY:].view(np.float32)
+        counter = counts[1] or first_counter(sample)
+        counts[0], counts[1] = min(counts[0] + 1, horizon), counter + 1
+        span = max(counts[0], 1)
+        if counter % 2 == 0:
+            for c in range(d):
+                earlier[c] = sample[c]
+        else:
+            a, b = pair(counter, pool_rows)
+            g = _increment(earlier, sample, pool[a * d :], pool[b * d :], np.float32(constants[0]))
+            total[0] = max(total[0] + g - constants[1], 0.0)
+            if total[0] == 0:
+                counts[0] = 0
+        out[0][i], out[1][i] = total[0] / constants[2], span
+        stopped[slot] = out[0][i] >= thresholds[slot]
+
+
+@compiled
+def first_counter(sample: Float32s) -> int:
+    """An even number above 0 that depends on every bit of the sample."""
+    digest = 0
+    for bits in sample.view(np.uint32):
+        digest = scrambled(digest + np.int64(bits).item())
+    return (digest + 1) << 28
+
+
+@compiled
+def pair(counter: int, rows: int) -> tuple[int, int]:
+    """Two different rows: one row taken twice would bias the increment upwards."""
+    first, second = draw(counter - 1, rows), draw(counter, rows - 1)
+    return first, second + (second >= first)
+
+
+@compiled
+def _increment(x0: Float32s, x1: Float32s, y0: Float32s, y1: Float32s, decay: np.float32) -> float:
+    """g of equation (4)."""
+    xx = yy = xy = yx = np.float32(0)
+    for c in range(len(x1)):
+        a, b, e, f = x0[c] - x1[c], y0[c] - y1[c], x0[c] - y1[c], x1[c] - y0[c]
+        xx, yy, xy, yx = fma(a, a, xx), fma(b, b, yy), fma(e, e, xy), fma(f, f, yx)
+    within = kernel_at(xx, decay) + kernel_at(yy, decay)
+    return float(within - (kernel_at(xy, decay) + kernel_at(yx, decay)))

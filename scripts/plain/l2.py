@@ -1,0 +1,35 @@
+"""Equations (19) and (21) of Xie and Xie."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from detectors import WeightedL2
+from detectors.arrays import Bytes, Float32s
+from detectors.steps.l2 import Fitted
+
+
+def scores(
+    detector: WeightedL2, fitted: Bytes, samples: Float32s, started: bool
+) -> Iterator[tuple[float, int]]:
+    """The largest χ over its deviation, and the samples after that split."""
+    shape = detector.shape(samples.shape[1])
+    deviation, binning, weights, history = Fitted.unpack(shape, fitted)
+    offsets = detector.bins * np.arange(shape.histograms)
+    past = history[: len(history) * started] + offsets
+    for sample in samples:
+        symbols = [
+            [*edges, value].index(value) if labelled else np.searchsorted(edges, value, "right")
+            for value, edges, labelled in zip(
+                sample @ binning.directions, *binning[1:], strict=True
+            )
+        ]
+        past = np.vstack([past, np.array(symbols) + offsets])[-shape.depth :]
+        chi = {}
+        for m in range(math.ceil(detector.min_window / 2), min(shape.longest, len(past) // 4) + 1):
+            segments = past[-4 * m :].reshape(4, -1)
+            xi, xi_next, eta, eta_next = (np.bincount(s, None, weights.size) / m for s in segments)
+            chi[2 * m] = round(m * float((xi - eta) * weights.ravel() @ (xi_next - eta_next)), 9)
+        span = max(chi, key=chi.__getitem__, default=1)
+        yield chi.get(span, 0.0) / deviation, span
