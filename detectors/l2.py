@@ -10,13 +10,14 @@ from detectors.arrays import Bytes, Float32s, Floats, Ints
 from detectors.base import Detector, Scores, Slots
 from detectors.histograms import directions
 from detectors.histograms.binning import Binning, categorical_channels, shares
-from detectors.histograms.weights import optimal_weights
+from detectors.histograms.weights import matched_weights, optimal_weights
 from detectors.parameters import require_choice, require_integer
 from detectors.steps import l2, packing
 from detectors.theory import l2 as theory
 
 # With nearly all rows in one bin, χ is a few large jumps, and its deviation no measure of them.
 _LEAST_DEVIATION = 0.25
+_WEIGHERS = {"matched": matched_weights, "optimal": optimal_weights}
 
 
 @dataclass(frozen=True)
@@ -38,10 +39,10 @@ class WeightedL2(Detector):
     """n, the bins of a histogram."""
     histograms: int = 8
     """The most histograms: one for each categorical channel, the rest for projections."""
-    projection: str = "auto"
-    """`auto` is the optimal one given examples of a fault, and otherwise `principal`."""
-    weights: str = "auto"
-    """`auto` is optimal given examples of a fault, and otherwise `uniform`."""
+    projection: str = "optimal"
+    """Or `principal` or `random`. Without examples of a fault, `optimal` means `principal`."""
+    weights: str = "matched"
+    """Or the paper's `optimal`, or `uniform`. Without examples of a fault, all are uniform."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -49,8 +50,8 @@ class WeightedL2(Detector):
         require_integer("min_window", self.min_window, 2, self.window)
         require_integer("bins", self.bins, 2, 64)
         require_integer("histograms", self.histograms, 1, 32)
-        require_choice("projection", self.projection, ("auto", "principal", "random"))
-        require_choice("weights", self.weights, ("auto", "uniform"))
+        require_choice("projection", self.projection, ("optimal", "principal", "random"))
+        require_choice("weights", self.weights, (*_WEIGHERS, "uniform"))
         if self.threshold == "formula" and self.min_window == self.window:
             raise ValueError("threshold: formula needs a min_window below window")
 
@@ -68,7 +69,7 @@ class WeightedL2(Detector):
 
     @property
     def takes_faults(self) -> bool:
-        return "auto" in (self.projection, self.weights)
+        return self.projection == "optimal" or self.weights in _WEIGHERS
 
     def shape(self, channels: int) -> l2.Shape:
         """The layout of the fitted bytes and of the state."""
@@ -88,16 +89,16 @@ class WeightedL2(Detector):
         self, reference: Float32s, fault: Float32s, rng: np.random.Generator
     ) -> tuple[Self, Bytes]:
         numeric = ~categorical_channels(reference)
-        if self.projection == "auto" and numeric.any():
+        if self.projection == "optimal" and numeric.any():
             healthy, faulty = (rows[:, numeric].astype(np.float64) for rows in (reference, fault))
             binning = Binning.fit(reference, directions.optimal(healthy, faulty, rng), self.bins)
         else:
             binning = self.binning_for(reference, rng)
         weights = np.ones((len(binning.edges), self.bins))
-        if self.weights == "auto":
+        if weigh := _WEIGHERS.get(self.weights):
             before, after = (shares(binning.symbols(r), self.bins) for r in (reference, fault))
             pairs, rows = zip(before, after, strict=True), min(len(reference), len(fault))
-            weights = np.array([optimal_weights(p, q, rows, rng) for p, q in pairs])
+            weights = np.array([weigh(p, q, rows, rng) for p, q in pairs])
             if not weights.max() > 1e-6:
                 raise ValueError("the examples of the fault look like the reference")
         aimed = replace(self, histograms=len(weights))

@@ -44,7 +44,7 @@ def prepare(
 def require_fault_taker(detectors: Sequence[Detector]) -> None:
     """Raise ValueError if examples of a fault would go unused."""
     if not any(detector.takes_faults for detector in detectors):
-        raise ValueError("examples of a fault are for l2, with projection or weights left at auto")
+        raise ValueError("examples of a fault are for the projection or weights of l2")
 
 
 def prepare_fault(fault: ArrayLike, scaling: Scaling, detectors: Sequence[Detector]) -> Float32s:

@@ -2,20 +2,23 @@
 
 Streams go through the worker's own scoring, relearning after each false alarm included.
 Exits 1 if a calibrated ARL is off by more than 25%, or a self-learned one by a factor of two.
+A paper's formula has no target.
 """
 
 import argparse
 import itertools
+import math
 import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from detectors import DETECTORS, Detector, create
+from detectors import DETECTORS, Detector
 from detectors.baseline import learn_panel
 from detectors.calibration import calibrate_panel
 from detectors.model import Panel
+from scripts.choices import EXAMPLE, detectors_from
 from worker.pipeline.bank import Bank
 
 BATCH = 1000
@@ -50,6 +53,8 @@ def realised(
     first = one_key(0)  # fills the cache of self-learned thresholds before threads race to
     with ThreadPoolExecutor(2) as pool:
         watched, alarms = np.array([first, *pool.map(one_key, range(1, keys))]).T
+    if not alarms.any():
+        return math.inf, math.inf
     ratio = watched.sum() / alarms.sum() / arl
     return ratio, ratio * alarms.std(ddof=1) / alarms.mean() / np.sqrt(keys)
 
@@ -57,24 +62,26 @@ def realised(
 def main() -> int:
     """Print the table, and return the exit status."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--detectors", nargs="+", default=list(DETECTORS), help="a,b share a budget"
-    )
+    parser.add_argument("--detectors", nargs="+", default=list(DETECTORS), help=EXAMPLE)
     parser.add_argument("--ways", nargs="+", default=list(WAYS), choices=list(WAYS))
     parser.add_argument("--channels", nargs="+", type=int, default=[1, 8, 20])
     parser.add_argument("--arl", nargs="+", type=int, default=[1000, 10_000, 100_000])
     parser.add_argument("--keys", type=int, default=40)
     parser.add_argument("--budgets", type=int, default=10, help="a stream's length, in ARLs")
     args = parser.parse_args()
+    print("| Detector | Threshold | Channels |", *(f"ARL {arl:,} |" for arl in args.arl))
+    print("|---" * (3 + len(args.arl)) + "|")
     missed = False
-    for name, way, d, arl in itertools.product(args.detectors, args.ways, args.channels, args.arl):
-        ratio, error = realised(
-            way, [create(n) for n in name.split(",")], d, arl, args.keys, args.budgets
-        )
-        within = WAYS[way][2] <= ratio <= WAYS[way][3]
-        missed |= not within
-        result = f"{ratio:.2f} ± {error:.2f}" + ("" if within else "  MISSED")
-        print(f"{name:8} {way:13} d = {d:<3} ARL {arl:>9,}  realised / asked {result}", flush=True)
+    for choice, way, d in itertools.product(args.detectors, args.ways, args.channels):
+        detectors, cells = detectors_from(choice), []
+        promised = all(detector.threshold == "simulated" for detector in detectors)
+        for arl in args.arl:
+            ratio, error = realised(way, detectors, d, arl, args.keys, args.budgets)
+            miss = promised and not WAYS[way][2] <= ratio <= WAYS[way][3]
+            missed |= miss
+            cell = f"{ratio:.2f} ± {error:.2f}" if math.isfinite(ratio) else "no alarm"
+            cells.append(f"{cell}{' MISSED' * miss} |")
+        print(f"| `{choice}` | {way} | {d} |", *cells, flush=True)
     return int(missed)
 
 

@@ -1,4 +1,4 @@
-"""The weights that best tell two distributions apart: sections V-A and V-B of Xie and Xie."""
+"""Weights for a change from about p to about q, each known from `rows` observations."""
 
 import threading
 import warnings
@@ -17,8 +17,18 @@ _LEAST_RADIUS = 1e-3
 _SOLVING = threading.Lock()
 
 
+def matched_weights(p: Floats, q: Floats, rows: int, _rng: np.random.Generator) -> Floats:
+    """The shortest delay (25) at a given variance (23), as Remark 3 of Xie and Xie suggests.
+
+    That is ((p - q) / p)². Sampling noise is added above, so that no bin is written off on a few
+    examples, and half an even share below, so that no rare bin takes all the weight.
+    """
+    weights: Floats = (np.square(p - q) + (p + q) / (2 * rows)) / np.square(p + 0.5 / len(p))
+    return weights
+
+
 def optimal_weights(p: Floats, q: Floats, rows: int, rng: np.random.Generator) -> Floats:
-    """Weights for a change from about p to about q, each known from `rows` observations.
+    """Sections V-A and V-B: the best against the worst pair in an ellipsoid around p and q.
 
     They are scaled by the signal that they guarantee, so that several histograms can be added.
     """
@@ -45,7 +55,7 @@ def solve_dual(ellipsoid: Floats, distance: float) -> tuple[Floats, float]:
 
     The slack matrices P and Λ are folded into their inequalities, and U - W is one bounded matrix.
     """
-    cp, n = require_solver(), len(ellipsoid)
+    cp, n = _solver(), len(ellipsoid)
     ones = np.ones((n, n))
     with _SOLVING, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of inaccuracy: the weights are rounded to 8 bits anyway
@@ -71,10 +81,10 @@ def solve_dual(ellipsoid: Floats, distance: float) -> tuple[Floats, float]:
     return np.maximum(weights.value, 0), max(float(problem.value), 0.0)
 
 
-def require_solver() -> Any:
+def _solver() -> Any:
     """cvxpy, or a ValueError that says how to get it."""
     try:
         return import_module("cvxpy")
     except ImportError:
-        advice = "install shiftwatch[solvers], or set weights: uniform"
+        advice = "install shiftwatch[solvers], or set weights: matched"
         raise ValueError(f"optimal weights need cvxpy; {advice}") from None

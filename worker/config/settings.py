@@ -1,5 +1,6 @@
 """Every setting, with its default and its limits."""
 
+import re
 from collections.abc import Sequence
 from difflib import get_close_matches
 from pathlib import Path
@@ -15,6 +16,8 @@ from detectors.threshold import GREATEST_ARL, LEAST_ARL
 from worker.errors import UsageError
 
 _LONGEST_TOPIC = 249
+# PyYAML takes 1e-6 for text.
+_WITH_EXPONENT = re.compile(r"\d+\.?\d*[eE][-+]?\d+")
 
 
 def listed(value: Any) -> Any:
@@ -74,7 +77,10 @@ class DetectorChoice(BaseModel):
     @property
     def parameters(self) -> dict[str, Any]:
         """The parameters that were stated."""
-        return self.model_extra or {}
+        return {
+            key: float(value) if type(value) is str and _WITH_EXPONENT.fullmatch(value) else value
+            for key, value in (self.model_extra or {}).items()
+        }
 
     def build(self) -> Detector:
         """The detector itself."""
