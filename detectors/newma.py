@@ -32,6 +32,8 @@ class Newma(KernelDetector):
 
     window: int = 50
     """B, the recent samples that are in effect compared with older ones."""
+    forgetting: float | None = None
+    """Λ. By default that of section 3.3, which is about 2 / B."""
     feature_map: str = "fourier"
     features: int | None = None
     """m, the number of random features. By default 1 / 4(Λ + λ)²."""
@@ -41,6 +43,9 @@ class Newma(KernelDetector):
     def __post_init__(self) -> None:
         super().__post_init__()
         require_integer("window", self.window, 4, 1000)
+        if self.forgetting is not None:
+            limits = 1.1 / (self.window + 1), min(10 / self.window, 0.9)
+            require_number("forgetting", self.forgetting, *limits)
         require_choice("feature_map", self.feature_map, KINDS)
         if self.features is not None:
             require_integer("features", self.features, 1, 100_000)
@@ -51,8 +56,10 @@ class Newma(KernelDetector):
 
     @property
     def rates(self) -> newma.Rates:
-        """Λ and λ of section 3.3. The adaptive threshold forgets as the slow average does."""
+        """Λ and λ. The adaptive threshold forgets as the slow average does."""
         fast, slow = theory.forgetting_factors(self.window)
+        if self.forgetting:
+            fast, slow = self.forgetting, theory.slow_factor(self.window, self.forgetting)
         return newma.Rates(fast, slow, slow if self.threshold == "adaptive" else 0.0)
 
     @property
@@ -61,7 +68,7 @@ class Newma(KernelDetector):
 
     @property
     def memory(self) -> int:
-        return 3 * self.window
+        return max(3 * self.window, min(int(1 / self.rates.slow), 20 * self.window))
 
     @property
     def fit_rows(self) -> int:

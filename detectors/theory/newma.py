@@ -27,6 +27,16 @@ def forgetting_factors(window: int) -> tuple[float, float]:
     return round(float(fast[best]), 8), round(float(slow[best]), 8)
 
 
+@cache
+def slow_factor(window: int, fast: float) -> float:
+    """The λ with which this Λ, above 1 / (B + 1), has the window B of Proposition 1."""
+
+    def excess(log_slow: float) -> float:
+        return log_slow - math.log(fast) + window * math.log((1 - math.exp(log_slow)) / (1 - fast))
+
+    return round(math.exp(scipy.optimize.brentq(excess, -700, -math.log(window + 1))), 8)
+
+
 def null_variance(fast: float, slow: float) -> float:
     """The variance of z - z' over that of one feature. Theorem 5 has its limit for small λ."""
     return fast / (2 - fast) + slow / (2 - slow) - 2 * fast * slow / (fast + slow - fast * slow)
@@ -57,9 +67,11 @@ def arl(
 ) -> float:
     """Theorem 4: the run length for one feature with the distribution function `cdf`.
 
-    The averages start at 0, and move on a lattice of this `grid`. Only the points that they can
-    reach are visited, so the feature should be in standard units.
+    The averages start at 0, and move on a lattice of about this `grid`. Only the points that they
+    can reach are visited, so the feature should be in standard units.
     """
+    # A threshold on the lattice would act as one that is half a cell lower.
+    grid = threshold / (round(threshold / grid) + 0.5)
     places, queue = {(0, 0): 0}, [(0, 0)]
     starts, ends, chances = [], [], []
     wide = np.arange(-50, 50, 0.01)

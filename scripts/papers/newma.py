@@ -2,27 +2,31 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import scipy
 
 from detectors import Newma, kernel
-from detectors.arrays import Float32s, Floats
+from detectors.arrays import Bools, Float32s, Floats
 from detectors.steps.newma import unpack
 from detectors.theory import newma as theory
-from scripts.papers.findings import Check, Estimate, Findings
+from scripts.papers.findings import Check, Curve, Estimate, Findings
 from scripts.papers.trials import Trials, normal
 
 TITLE = 'Keriven, Garreau and Poli, "NEWMA"'
 
-_CHANNELS, _COMPONENTS, _SEGMENT, _WINDOW, _CHANGES = 100, 10, 2000, 250, 100
+_CHANNELS, _COMPONENTS, _SEGMENT, _WINDOW, _CHANGES = 100, 10, 2000, 250, 250
 _PAST_WINDOWS = 3
-_FALSE_ALARMS = 0.1
+_FALSE_ALARMS = 2, 1, 0.5, 0.25
 
 
 def reproduce(rng: np.random.Generator) -> Findings:
     """The benchmark shows that the cost does not grow with the window."""
-    return Findings([*_mixtures(rng), _theorem_4(rng), *_flagged_shares(rng)], [])
+    found = Findings([], [])
+    _mixtures(rng, found)
+    found.checks.extend([_theorem_4(rng), *_flagged_shares(rng)])
+    return found
 
 
 def _segment(rng: np.random.Generator) -> Float32s:
@@ -47,25 +51,53 @@ def _sliding_scan_b(stream: Float32s, bandwidth: float) -> Floats:
     return out
 
 
-def _delays(statistics: Floats) -> tuple[Estimate, int]:
-    """With misses, at the fixed threshold that has a false alarm before one change in ten."""
+def _delays(statistics: Floats) -> tuple[list[Estimate], list[int]]:
+    """With misses, at the fixed thresholds that give each number of false alarms before a change.
+
+    An alarm is a rise through the threshold.
+    """
     half = _SEGMENT // 2
     around = statistics[half:-half].reshape(_CHANGES, _SEGMENT)
-    alarms = around[:, half:] >= np.quantile(around[:, :half].max(axis=1), 1 - _FALSE_ALARMS)
-    seen = alarms.any(axis=1)
-    return Estimate.mean_of(alarms[seen].argmax(axis=1) + 1), int((~seen).sum())
+    falling = np.quantile(around[:, :half], np.linspace(1, 0.8, 1000))
+
+    def alarms(threshold: float) -> Bools:
+        return (around[:, 1:] >= threshold) & (around[:, :-1] < threshold)
+
+    false = np.array([alarms(threshold)[:, : half - 1].sum() for threshold in falling]) / _CHANGES
+    delays, misses = [], []
+    for wanted in _FALSE_ALARMS:
+        after = alarms(falling[np.argmax(false >= wanted)])[:, half - 1 :]
+        seen = after.any(axis=1)
+        delays.append(Estimate.mean_of(after[seen].argmax(axis=1) + 1))
+        misses.append(int((~seen).sum()))
+    return delays, misses
 
 
-def _mixtures(rng: np.random.Generator) -> Iterator[Check]:
+def _mixtures(rng: np.random.Generator, found: Findings) -> None:
     stream = np.vstack([_segment(rng) for _ in range(_CHANGES + 1)])
     sigma = math.sqrt(2)  # the paper's kernel is exp(-d² / 2 median²)
-    rival, missed = _delays(_sliding_scan_b(stream, sigma * kernel.median_distance(stream[:1000])))
-    yield Check("Section 6.2, delay: Scan-B", "a figure", f"{rival}, {missed} missed")
-    for kind in "fourier", "fastfood":
-        detector = Newma(window=_WINDOW, feature_map=kind, bandwidth=sigma)
-        ours, missed = _delays(detector.statistics(detector.fit(stream[:1000], rng), stream))
-        what, result = f"Section 6.2, delay: `newma`, {kind}", f"{ours}, {missed} missed"
-        yield Check(what, "a figure", result, "below Scan-B's", ours.value < rival.value)
+    fourier = Newma(window=_WINDOW, bandwidth=sigma)
+    # The authors' code does not stop at section 3.3's Λ, but goes halfway to the least possible.
+    halfway = replace(fourier, forgetting=(fourier.rates.fast + 1 / (_WINDOW + 1)) / 2)
+    detectors = {
+        "newma": fourier,
+        "newma, Fastfood": replace(fourier, feature_map="fastfood"),
+        "newma, authors' Λ": halfway,
+    }
+    statistics = {"Scan-B": _sliding_scan_b(stream, sigma * kernel.median_distance(stream[:1000]))}
+    for name, detector in detectors.items():
+        statistics[name] = detector.statistics(detector.fit(stream[:1000], rng), stream)
+    arls, means = [_SEGMENT / 2 / count for count in _FALSE_ALARMS], {}
+    for name, values in statistics.items():
+        delays, misses = _delays(values)
+        means[name] = sum(delay.value for delay in delays) / len(delays)
+        what = f"Section 6.2, delays at {', '.join(map(str, _FALSE_ALARMS))} false alarms: {name}"
+        ours = f"{', '.join(map(str, delays))}; missed {', '.join(map(str, misses))} of {_CHANGES}"
+        target = (
+            ("a mean below Scan-B's", means[name] < means["Scan-B"]) if name in detectors else ()
+        )
+        found.checks.append(Check(what, "a figure", ours, *target))
+        found.curves.append(Curve("Keriven and others' mixtures", name, arls, delays))
 
 
 def _theorem_4(rng: np.random.Generator) -> Check:

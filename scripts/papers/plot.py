@@ -10,8 +10,9 @@ from scripts.papers.findings import Curve
 def draw(curves: list[Curve], path: Path) -> None:
     """Write the picture. Bars are two standard errors."""
     titles = list(dict.fromkeys(curve.panel for curve in curves))
-    figure = Figure(figsize=(4 * len(titles), 3.6), layout="constrained")
-    panels = dict(zip(titles, figure.subplots(1, len(titles), squeeze=False)[0], strict=True))
+    rows = -(-len(titles) // 2)
+    figure = Figure(figsize=(10, 3.8 * rows), layout="constrained")
+    panels = {title: figure.add_subplot(rows, 2, n) for n, title in enumerate(titles, 1)}
     for title, label, arls, delays in curves:
         values, errors = [delay.value for delay in delays], [2 * delay.error for delay in delays]
         panels[title].errorbar(arls, values, errors, marker="o", markersize=4, label=label)
@@ -24,5 +25,5 @@ def draw(curves: list[Curve], path: Path) -> None:
         if scale == "linear":
             panel.set_ylim(0, high + (high - low) / 4)
         panel.grid(alpha=0.3)
-        panel.legend(fontsize="small", ncols=2, loc="upper left")
+        panel.legend(fontsize="small", ncols=1 + (scale == "linear"), loc="upper left")
     figure.savefig(path, dpi=90)
