@@ -2,9 +2,12 @@
 
     fitted  float64  decay, δ, the standard deviation of an increment under no change
             float32  pool[rows][d]
-    state   float64  Z
-            int64    samples since Z was last 0, counter
+    state   float64  Z, the steep sum
+            int64    samples since Z was last 0, the same for the steep sum, counter
             float32  the first sample of the present pair
+
+With a small δ, Z is seldom 0, and its last zero lies well before a large change. The steep sum is
+Z with a larger δ. It dates the change whenever it accounts for half of Z, and decides nothing else.
 
 The counter is odd in the middle of a pair. It starts from a digest of the stream's first sample,
 or every restart would meet the same reference rows in the same order.
@@ -18,18 +21,21 @@ from detectors.draws import draw, scrambled
 from detectors.kernel import kernel_at
 from detectors.steps import packing
 
-_HEADER = 3
-_BODY = 8 * _HEADER
+STEEP_DELTA = 0.5
+"""What the steep sum adds to δ, in deviations of an increment."""
+
+_FITTED, _STATE = 3, 5
+_BODY = 8 * _FITTED
 
 
 def fitted_size(channels: int, pool: int) -> int:
     """The length of the fitted bytes."""
-    return packing.size(_HEADER, pool * channels)
+    return packing.size(_FITTED, pool * channels)
 
 
 def state_size(channels: int) -> int:
     """The length of a state."""
-    return packing.size(_HEADER, channels)
+    return packing.size(_STATE, channels)
 
 
 def unpack(fitted: Bytes) -> tuple[Floats, Float32s]:
@@ -57,21 +63,22 @@ def step_all(
             continue
         sample, model, state = samples[i], fitted[fitted_row[slot]], states[slot]
         constants, pool = model[:_BODY].view(np.float64), model[_BODY:].view(np.float32)
-        total, counts = state[:8].view(np.float64), state[8:_BODY].view(np.int64)
-        earlier = state[_BODY:].view(np.float32)
-        counter = counts[1] or first_counter(sample)
-        counts[0], counts[1] = min(counts[0] + 1, horizon), counter + 1
-        span = max(counts[0], 1)
+        sums, counts = state[:16].view(np.float64), state[16 : 8 * _STATE].view(np.int64)
+        earlier = state[8 * _STATE :].view(np.float32)
+        counter = counts[2] or first_counter(sample)
+        ages = min(counts[0] + 1, horizon), min(counts[1] + 1, horizon)
+        counts[0], counts[1], counts[2] = ages[0], ages[1], counter + 1
         if counter % 2 == 0:
             for c in range(d):
                 earlier[c] = sample[c]
         else:
             a, b = pair(counter, pool_rows)
             g = _increment(earlier, sample, pool[a * d :], pool[b * d :], np.float32(constants[0]))
-            total[0] = max(total[0] + g - constants[1], 0.0)
-            if total[0] == 0:
-                counts[0] = 0
-        out[0][i], out[1][i] = total[0] / constants[2], span
+            for j in range(2):
+                sums[j] = max(sums[j] + g - constants[1] - j * STEEP_DELTA * constants[2], 0.0)
+                counts[j] = counts[j] if sums[j] else 0
+        out[0][i] = sums[0] / constants[2]
+        out[1][i] = max(ages[1] if 2 * sums[1] >= sums[0] else ages[0], 1)
         stopped[slot] = out[0][i] >= thresholds[slot]
 
 

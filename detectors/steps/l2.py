@@ -148,11 +148,13 @@ def step_all(
         for h in range(len(symbols)):
             newest[h * bins + symbols[h]] += 1
 
-        best, segment = 0.0, 0
-        for m in range(shortest, min(longest, held // 4) + 1):
+        # A large change crosses before it fills the shortest split, so shorter ones may date it.
+        best, peak, segment = 0.0, -np.inf, 0
+        for m in range(1, min(longest, held // 4) + 1):
             chi = _product(counts, weights, place, m, rows) / m
-            if chi > best or not segment:
-                best, segment = chi, m
+            best = chi if m == shortest or (m > shortest and chi > best) else best
+            if chi > peak:
+                peak, segment = chi, m
         out[0][i] = best / (FULL_WEIGHT * model[:8].view(np.float64)[0])
         out[1][i] = max(2 * segment, 1)
         stopped[slot] = out[0][i] >= thresholds[slot]

@@ -1,6 +1,5 @@
 """Equations (19) and (21) of Xie and Xie."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,7 +12,7 @@ from detectors.steps.l2 import Fitted
 def scores(
     detector: WeightedL2, fitted: Bytes, samples: Float32s, started: bool
 ) -> Iterator[tuple[float, int]]:
-    """The largest χ over its deviation, and the samples after that split."""
+    """The largest χ over its deviation, and the samples after the best split of any size."""
     shape = detector.shape(samples.shape[1])
     deviation, binning, weights, history = Fitted.unpack(shape, fitted)
     offsets = detector.bins * np.arange(shape.histograms)
@@ -27,9 +26,9 @@ def scores(
         ]
         past = np.vstack([past, np.array(symbols) + offsets])[-shape.depth :]
         chi = {}
-        for m in range(math.ceil(detector.min_window / 2), min(shape.longest, len(past) // 4) + 1):
+        for m in range(1, min(shape.longest, len(past) // 4) + 1):
             segments = past[-4 * m :].reshape(4, -1)
             xi, xi_next, eta, eta_next = (np.bincount(s, None, weights.size) / m for s in segments)
             chi[2 * m] = round(m * float((xi - eta) * weights.ravel() @ (xi_next - eta_next)), 9)
-        span = max(chi, key=chi.__getitem__, default=1)
-        yield chi.get(span, 0.0) / deviation, span
+        counted = [value for span, value in chi.items() if span >= detector.min_window]
+        yield max(counted, default=0.0) / deviation, max(chi, key=chi.__getitem__, default=1)

@@ -1,17 +1,14 @@
 import json
 import urllib.error
 import urllib.request
-from importlib.resources import files
 
 import jsonschema
 import pytest
 
 from tests.support.broker import free_ports
 from tests.support.commands import json_lines, shiftwatch
-from tests.support.data import interleaved, message, series, write_csv
+from tests.support.data import SCHEMA, interleaved, message, series, write_csv
 from tests.support.deployment import wait_until
-
-SCHEMA = json.loads(files("worker.pipeline").joinpath("alert.schema.json").read_text())
 
 
 def test_worker_gives_the_alerts_of_replay_under_a_model_from_a_reference_topic(app, tmp_path):

@@ -45,3 +45,10 @@ def test_simulation_draws_rows_evenly_and_never_twice_in_a_window():
     _draw_apart(np.arange(40), 15, np.random.default_rng(0).integers(15, 40, len(drawn)), drawn)
     assert not any((drawn[lag:] == drawn[:-lag]).any() for lag in range(1, 16))
     assert np.bincount(drawn) == pytest.approx([1000] * 40, rel=0.1)
+
+
+@pytest.mark.parametrize("names", [("okcusum", "scanb", "mmdew"), ("kcusum", "l2")], ids=str)
+def test_several_detectors_share_one_budget(names):
+    detectors = [create(name) for name in names]
+    assert 0.75 < realised("calibrated", detectors, 3, 500, keys=8, budgets=40)[0] < 1.25
+    assert 0.5 < realised("self-learned", detectors, 3, 500, keys=40, budgets=8)[0] < 2

@@ -1,6 +1,7 @@
 """Seeded sensor data."""
 
 import json
+from importlib.resources import files
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from detectors.calibration import calibrate_panel
 from worker.models.stream_model import Layout, StreamModel
 
 NAMES = ("a", "b", "c")
+SCHEMA = json.loads(files("worker.pipeline").joinpath("alert.schema.json").read_text())
 
 
 def series(seed, rows, steps=(), channels=3):

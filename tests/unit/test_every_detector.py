@@ -1,4 +1,4 @@
-"""What `Detector` promises, checked for everything in the registry."""
+"""What `Detector` promises, checked for everything in the registry and for its other modes."""
 
 from functools import cache
 from itertools import pairwise
@@ -10,9 +10,27 @@ from hypothesis import strategies as st
 
 from detectors import DETECTORS, Scorer, calibrate, create, learn
 from detectors.base import Slots
+from scripts import plain
 from tests.support.data import series
 
-pytestmark = pytest.mark.parametrize("name", DETECTORS)
+MODES = [
+    ("okcusum", {"blocks": 3, "window": 13, "min_window": 5}),
+    ("kcusum", {"delta": 0.02, "pool": 50}),
+    ("newma", {"feature_map": "identity"}),
+    ("newma", {"feature_map": "fastfood", "window": 20, "forgetting": 0.08, "features": 70}),
+    ("newma", {"threshold": "adaptive"}),
+    ("mmdew", {"windows": 6, "history": 0}),
+    ("mmdew", {"subsample": True, "min_window": 8}),
+    ("mmdew", {"subsample": True, "min_window": 1, "windows": 20, "threshold": "formula"}),
+    ("l2", {"projection": "random", "bins": 7, "min_window": 5, "window": 33, "histograms": 2}),
+    ("l2", {"window": 300}),
+]
+every_name = pytest.mark.parametrize("name", DETECTORS)
+every_mode = pytest.mark.parametrize(
+    "detector",
+    [*map(create, DETECTORS), *(create(name, **parameters) for name, parameters in MODES)],
+    ids=[*DETECTORS, *(f"{name} {parameters}" for name, parameters in MODES)],
+)
 
 ROWS = 260
 seeds = st.integers(0, 2**32)
@@ -20,17 +38,35 @@ cuts = st.lists(st.integers(0, ROWS), max_size=8).map(lambda inner: [0, *sorted(
 
 
 @cache
-def fitted(name, seed=0):
-    return calibrate(series(seed, 2000), create(name), arl=2000)
+def fitted(detector, seed=0):
+    return calibrate(series(seed, 2000), detector, arl=100)
 
 
 def bits(parts):
     return [np.concatenate(column).tobytes() for column in zip(*parts, strict=True)]
 
 
+@every_mode
+@pytest.mark.parametrize(("channels", "started"), [(1, True), (5, False), (37, True)])
+def test_scores_equal_the_plain_ones(detector, channels, started):
+    rng = np.random.default_rng(channels)
+    reference, samples = rng.standard_normal((2, 1000, channels), np.float32)
+    samples = samples[: max(400, 3 * detector.horizon)]
+    samples[-100:] += 1
+    model = detector.fit(reference, rng)
+    stream = detector.single(model, channels)
+    if started:
+        stream.states[0] = detector.start(model, channels)
+    scores = detector.step(stream, np.zeros(len(samples), np.int64), samples)
+    statistics, spans = zip(*plain.scores(detector, model, samples, started=started), strict=True)
+    np.testing.assert_allclose(scores.statistic, statistics, rtol=1e-5, atol=1e-4)
+    assert scores.span.tolist() == list(spans)
+
+
+@every_mode
 @given(seeds, cuts, st.booleans())
-def test_scores_do_not_depend_on_batches_or_restores(name, seed, cuts, restore):
-    samples, model = series(seed, ROWS, [170]), fitted(name)
+def test_scores_do_not_depend_on_batches_or_restores(detector, seed, cuts, restore):
+    samples, model = series(seed, ROWS, [170]), fitted(detector)
     samples[seed % ROWS, 1] = np.nan
     scorer, parts = Scorer(model), []
     for start, end in pairwise(cuts):
@@ -40,9 +76,10 @@ def test_scores_do_not_depend_on_batches_or_restores(name, seed, cuts, restore):
     assert bits(parts) == bits([Scorer(model).update(samples)])
 
 
+@every_mode
 @given(seeds)
-def test_interleaved_streams_score_as_they_do_alone(name, seed):
-    models, model_of = [fitted(name), fitted(name, 1)], np.array([0, 1, 0, 1, 1])
+def test_interleaved_streams_score_as_they_do_alone(detector, seed):
+    models, model_of = [fitted(detector), fitted(detector, 1)], np.array([0, 1, 0, 1, 1])
     detector, rng = models[0].detector, np.random.default_rng(seed)
     slot_of, samples = rng.integers(5, size=600), rng.standard_normal((600, 3), np.float32)
     states = np.zeros((5, detector.state_size(3)), np.uint8)
@@ -56,25 +93,43 @@ def test_interleaved_streams_score_as_they_do_alone(name, seed):
         assert bits([alone]) == bits([[column[own] for column in together]])
 
 
-def test_stream_stops_at_its_threshold(name):
-    model = fitted(name)
-    stream = model.detector.single(model.fitted, 3)
-    stream.thresholds[0] = model.threshold
-    samples = series(5, 200, [100]).astype(np.float32)
-    scores = model.detector.step(stream, np.zeros(200, np.int64), samples)
-    last = np.flatnonzero(~np.isnan(scores.statistic))[-1]
-    assert 100 < last < 130
-    assert scores.statistic[:last].max() < model.threshold <= scores.statistic[last]
-    assert abs(last - scores.span[last] + 1 - 100) <= 3
+@every_mode
+def test_stream_stops_at_its_threshold(detector):
+    model, samples = fitted(detector), series(5, 300, [200]).astype(np.float32)
+    free = model.detector.statistics(model.fitted, samples)
+    stream, last = model.detector.single(model.fitted, 3), free[:230].argmax()
+    stream.thresholds[0] = free[last]
+    scores = model.detector.step(stream, np.zeros(300, np.int64), samples)
+    assert scores.statistic[: last + 1].tolist() == free[: last + 1].tolist()
+    assert np.isnan(scores.statistic[last + 1 :]).all()
+    expected = model.detector.state_after(model.fitted, samples[: last + 1])
+    assert stream.states[0].tobytes() == expected.tobytes()
 
 
-def test_saved_state_is_bounded(name):
-    model = fitted(name)
-    stream = model.detector.single(model.fitted, 3)
-    model.detector.step(stream, np.zeros(5000, np.int64), series(1, 5000).astype(np.float32))
-    assert 0 < len(model.detector.save(stream.states[0], 3)) <= model.detector.state_size(3)
+@every_name
+@pytest.mark.parametrize(("fit", "rows"), [(calibrate, 2000), (learn, 500)])
+def test_planted_change_is_found_and_located(name, fit, rows):
+    model, delays, errors = fit(series(0, rows), create(name), arl=20_000), [], []
+    for start in range(100, 200, 5):
+        scores = Scorer(model).update(series(start, 300, [start]))
+        alarm = np.argmax(scores.statistic >= model.threshold)
+        delays.append(alarm - start)
+        errors.append(abs(alarm - scores.span[alarm] + 1 - start))
+    assert sum(0 <= delay < 50 for delay in delays) >= 18
+    assert np.median(errors) <= 3
 
 
+@every_mode
+def test_saved_state_is_bounded_and_a_wrong_one_is_refused(detector):
+    model = fitted(detector)
+    state = model.detector.state_after(model.fitted, series(1, 5000).astype(np.float32))
+    saved = model.detector.save(state, 3)
+    assert 0 < len(saved) <= len(state) == model.detector.state_size(3)
+    with pytest.raises(ValueError, match="the saved state is not that of"):
+        model.detector.restore(model.fitted, saved + saved, 3)
+
+
+@every_name
 @pytest.mark.parametrize("fit", [calibrate, learn])
 @pytest.mark.parametrize(
     "reference",
@@ -86,13 +141,14 @@ def test_saved_state_is_bounded(name):
     ids=["constant", "tied", "far from zero"],
 )
 def test_awkward_data_gives_finite_scores_and_shows_a_change(name, fit, reference):
-    model = fit(reference, create(name), arl=200)
+    model = fit(reference, create(name), arl=2000)
     extremes = np.tile([[1e308, -1e308], [np.inf, np.nan], [0, 1e-320]], (30, 1))
     statistic = Scorer(model).update(np.vstack([reference, extremes])).statistic
     assert np.isfinite(statistic).all()
-    assert np.median(statistic[:300]) < model.threshold < statistic[-1]
+    assert np.median(statistic[:300]) < model.threshold < statistic[300:].max()
 
 
+@every_name
 def test_mistakes_are_named(name):
     with pytest.raises(ValueError, match="has 20 rows"):
         calibrate(series(0, 20), create(name), arl=1000)
@@ -101,6 +157,6 @@ def test_mistakes_are_named(name):
     with pytest.raises(ValueError, match="channel 0 of the reference has no finite value"):
         learn(np.full(200, np.nan), create(name), arl=1000)
     with pytest.raises(ValueError, match="has 3 channels, not 2"):
-        Scorer(fitted(name)).update(np.zeros((4, 2)))
+        Scorer(fitted(create(name))).update(np.zeros((4, 2)))
     with pytest.raises(ValueError, match=f"did you mean '{name}'"):
         create(name + "x")

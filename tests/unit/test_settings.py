@@ -1,7 +1,9 @@
+from dataclasses import fields
 from pathlib import Path
 
 import pytest
 
+from detectors import DETECTORS
 from worker.config.loading import load_settings
 from worker.config.settings import Limits, Monitor, Settings
 from worker.errors import UsageError
@@ -45,6 +47,11 @@ def test_detector_flag_keeps_the_parameters_of_the_same_detector_only(load):
     assert load(text, detector="okcusum").only_monitor().build_detectors()[0].window == 50
 
 
+def test_parameter_may_have_an_exponent(load):
+    text = "monitors: [{detectors: [{name: mmdew, threshold: formula, alpha: 1e-6}]}]"
+    assert load(text).only_monitor().build_detectors()[0].alpha == 1e-6
+
+
 def test_one_of_several_monitors_can_be_chosen(load):
     assert load(TWO).topics == ["x", "y"]
     assert load(TWO, monitor="b", topics=("z",)).topics == ["z"]
@@ -70,7 +77,18 @@ def test_misspelt_variable_is_noted_and_those_of_kubernetes_are_not(load, caplog
         ("monitors: [{warmpu: 5}]", r"monitors\[0\]: unknown key 'warmpu'; did you mean 'warmup'"),
         ("monitors: [{detectors: [{name: scanb, windw: 9}]}]", "did you mean 'window'"),
         ("monitors: [{detectors: [{name: scanb, window: 2}]}]", "window must be a number from 4"),
-        ("monitors: [{detectors: [scanb, okcusum]}]", "exactly one detector"),
+        ("monitors: [{detectors: []}]", "at least one detector"),
+        ("monitors: [{detectors: [l2, l2]}]", "l2 is listed twice"),
+        ("monitors: [{detectors: [{name: l2, threshold: adaptive}]}]", "one of simulated, formula"),
+        ("monitors: [{detectors: [{name: newma, feature_map: opu}]}]", "one of identity, fourier"),
+        ("monitors: [{detectors: [{name: newma, deviations: 3}]}]", "for threshold: adaptive"),
+        ("monitors: [{detectors: [{name: newma, forgetting: 0.01}]}]", "forgetting must be"),
+        ("monitors: [{detectors: [{name: kcusum, delta: 0}]}]", "delta must be"),
+        ("monitors: [{detectors: [{name: mmdew, windows: 13}]}]", "need threshold: formula"),
+        ("monitors: [{detectors: [{name: mmdew, subsample: 1}]}]", "must be true or false"),
+        ("monitors: [{categorical: [mode]}]", "okcusum cannot watch 1 categorical"),
+        ("monitors: [{detectors: l2, categorical: a, ignore: a}]", "'a' is categorical, but"),
+        ("monitors: [{fault_topics: [faults]}]", "are for the projection or weights of l2"),
         ("monitors: [{arl: .inf}]", r"monitors\[0\].arl"),
         ("monitors: [{}, {}]", "two monitors are named 'default'"),
         ("monitors: [{topics: [shiftwatch.alerts]}]", "two jobs"),
@@ -98,3 +116,9 @@ def test_every_key_is_documented():
     keys = [*Settings.model_fields, *Monitor.model_fields]
     keys += [f"limits.{key}" for key in Limits.model_fields]
     assert [key for key in keys if f"`{key}`" not in page] == ["limits"]
+
+
+def test_every_parameter_is_documented():
+    page = (Path(__file__).parents[2] / "docs/detectors.md").read_text()
+    names = {field.name for kind in DETECTORS.values() for field in fields(kind)}
+    assert [name for name in names if f"| `{name}` |" not in page] == []

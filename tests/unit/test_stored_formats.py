@@ -53,7 +53,7 @@ def test_failed_write_leaves_the_old_file(tmp_path):
         ({"arl": 100_000, "detectors": ["okcusum"], "warmup": 60}, None),
         ({"arl": 1000}, "its arl is 100000, not 1000"),
         ({"detectors": ["scanb"]}, "its detector is okcusum, not scanb"),
-        ({"detectors": [{"name": "okcusum", "window": 50}]}, "its window is 20, not 50"),
+        ({"detectors": [{"name": "okcusum", "window": 50}]}, "its window is 20, not 50 (okcusum)"),
         ({"ignore": ["b"]}, "it has the channel 'b', which the settings leave out"),
     ],
 )
