@@ -15,6 +15,8 @@ monitors:
     topics: [fans-east, fans-west]
     ignore: [battery]
     warmup: 1000
+    # Two detectors that share the one budget.
     detectors:
-      - name: scanb
+      - okcusum
+      - name: newma
         window: 80
