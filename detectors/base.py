@@ -31,6 +31,14 @@ class Scores(NamedTuple):
     """How many samples, up to and including this one, seem to come after the change."""
 
 
+class Twin(NamedTuple):
+    """A detector on Gaussian channels, whose threshold, times `factor`, is wanted."""
+
+    detector: "Detector"
+    channels: int
+    factor: float = 1.0
+
+
 @dataclass(frozen=True)
 class Detector(ABC):
     """A method and its parameters. It holds no data, so equal detectors can share a batch.
@@ -58,6 +66,15 @@ class Detector(ABC):
     @property
     def memory(self) -> int:
         """About how many healthy samples the statistic takes to reach its steady state."""
+        return self.horizon
+
+    @property
+    def spacing(self) -> int:
+        """The fewest samples within which a simulation must not draw a row twice.
+
+        A kernel takes a repeat for an extreme coincidence, which raises the threshold. But rows
+        drawn apart from a short reference are too evenly mixed, which lowers it.
+        """
         return self.horizon
 
     @property
@@ -101,9 +118,9 @@ class Detector(ABC):
     def formula_threshold(self, fitted: Bytes, reference: Float32s, arl: float) -> float:
         """The threshold that the paper gives for this budget."""
 
-    def gaussian_twin(self, fitted: Bytes, reference: Float32s) -> tuple[Self, int]:
-        """A detector and a number of independent Gaussian channels that alarm about as often."""
-        return self, effective_dimension(reference)
+    def gaussian_twin(self, fitted: Bytes, reference: Float32s, arl: float) -> Twin:
+        """What to simulate in place of this fit, so that many streams share the simulation."""
+        return Twin(self, effective_dimension(reference))
 
     def start(self, fitted: Bytes, channels: int) -> Bytes:
         """The state of a stream that comes under a model.
@@ -127,17 +144,17 @@ class Detector(ABC):
 
     def restore(self, fitted: Bytes, saved: bytes, channels: int) -> Bytes:
         """The state that `save` was given. ValueError if `saved` does not fit."""
-        self._require_fit(len(saved) == self.state_size(channels))
+        if len(saved) != self.state_size(channels):
+            raise self._misfit()
         return np.frombuffer(saved, np.uint8).copy()
 
-    def _require_fit(self, fits: bool) -> None:
-        if not fits:
-            raise ValueError(f"the saved state is not that of {self}")
+    def _misfit(self) -> ValueError:
+        return ValueError(f"the saved state is not that of {self}")
 
     def require_categorical(self, count: int) -> None:
         """Raise ValueError unless so many channels may hold labels."""
         if count > self.most_categorical:
-            advice = f"use l2 alone, with more than {count} histograms"
+            advice = f"use the detector l2 alone, with at least {count + 1} histograms"
             raise ValueError(f"{self.name} cannot watch {count} categorical channels; {advice}")
 
     def single(self, fitted: Bytes, channels: int) -> Slots:

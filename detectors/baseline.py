@@ -55,7 +55,8 @@ def learn_panel(
     for detector in sized:
         fitted = detector.fit(rows, np.random.default_rng(seed))
         if detector.threshold == "simulated":
-            threshold = _gaussian_threshold(*detector.gaussian_twin(fitted, rows), len(rows), each)
+            twin, channels, factor = detector.gaussian_twin(fitted, rows, each)
+            threshold = factor * _gaussian_threshold(twin, channels, len(rows), each)
         else:
             threshold = detector.formula_threshold(fitted, rows, each)
         models.append(Model(detector, fitted, scaling, threshold, arl, len(rows)))

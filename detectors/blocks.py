@@ -104,6 +104,7 @@ class BlockDetector(KernelDetector):
 
     def restore(self, fitted: Bytes, saved: bytes, channels: int) -> Bytes:
         samples = np.frombuffer(saved, np.float32).reshape(-1, channels).copy()
-        self._require_fit(len(samples) <= self.window and bool(np.isfinite(samples).all()))
+        if len(samples) > self.window or not np.isfinite(samples).all():
+            raise self._misfit()
         # Every sum depends on the window alone and is taken in order of age, so this is exact.
         return self.state_after(fitted, samples)

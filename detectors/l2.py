@@ -7,16 +7,14 @@ from typing import ClassVar, Self
 import numpy as np
 
 from detectors.arrays import Bytes, Float32s, Floats, Ints
-from detectors.base import Detector, Scores, Slots
-from detectors.histograms import directions
+from detectors.base import Detector, Scores, Slots, Twin
+from detectors.histograms import directions, tails
 from detectors.histograms.binning import Binning, categorical_channels, shares
 from detectors.histograms.weights import matched_weights, optimal_weights
 from detectors.parameters import require_choice, require_integer
 from detectors.steps import l2, packing
 from detectors.theory import l2 as theory
 
-# With nearly all rows in one bin, χ is a few large jumps, and its deviation no measure of them.
-_LEAST_DEVIATION = 0.25
 _WEIGHERS = {"matched": matched_weights, "optimal": optimal_weights}
 
 
@@ -60,6 +58,10 @@ class WeightedL2(Detector):
         return 2 * math.ceil(self.window / 2)
 
     @property
+    def spacing(self) -> int:
+        return 0
+
+    @property
     def fit_rows(self) -> int:
         return 2000
 
@@ -98,9 +100,8 @@ class WeightedL2(Detector):
         if weigh := _WEIGHERS.get(self.weights):
             before, after = (shares(binning.symbols(r), self.bins) for r in (reference, fault))
             pairs, rows = zip(before, after, strict=True), min(len(reference), len(fault))
-            weights = np.array([weigh(p, q, rows, rng) for p, q in pairs])
-            if not weights.max() > 1e-6:
-                raise ValueError("the examples of the fault look like the reference")
+            found = np.array([weigh(p, q, rows, rng) for p, q in pairs])
+            weights = found if found.max() > 1e-6 else weights
         aimed = replace(self, histograms=len(weights))
         return aimed, aimed._fitted(reference, binning, weights / weights.max())
 
@@ -117,21 +118,38 @@ class WeightedL2(Detector):
 
     def _fitted(self, reference: Float32s, binning: Binning, weights: Floats) -> Bytes:
         shape, symbols = self.shape(reference.shape[1]), binning.symbols(reference)
-        deviation = math.sqrt(theory.variance(shares(symbols, self.bins), weights))
-        history = symbols[-shape.depth :]
-        return l2.Fitted(max(deviation, _LEAST_DEVIATION), binning, weights, history).pack(shape)
+        p, rows = shares(symbols, self.bins), len(symbols)
+        deviation = max(math.sqrt(theory.variance(p, weights)), tails.LEAST_DEVIATION)
+        tally, units = (
+            np.round(part).astype(np.int32).ravel()
+            for part in (p * rows, weights * tails.FULL_WEIGHT)
+        )
+        reach = tails.reach(tally, units, self.bins, rows)
+        return l2.Fitted(deviation, reach, binning, weights, symbols[-shape.depth :]).pack(shape)
 
     def formula_threshold(self, fitted: Bytes, reference: Float32s, arl: float) -> float:
         return theory.threshold(arl, 1.0, self.min_window, self.window)
 
-    def gaussian_twin(self, fitted: Bytes, reference: Float32s) -> tuple[Self, int]:
-        # Under no change only the bins' probabilities matter, so match their degrees of freedom.
-        binning = l2.Fitted.unpack(self.shape(reference.shape[1]), fitted).binning
-        p = shares(binning.symbols(reference), self.bins)
-        freedom = 4 * float((p * (1 - p)).sum()) ** 2 / max(theory.variance(p), 1e-12)
-        if whole := int(freedom / (self.bins - 1) + 0.25):
-            return self, min(whole, len(p))
-        return replace(self, bins=max(2, round(freedom) + 1)), 1
+    def gaussian_twin(self, fitted: Bytes, reference: Float32s, arl: float) -> Twin:
+        # Under no change only the bins' probabilities matter. Take the even histograms whose tail
+        # is most like theirs, and make up the difference by the ratio of the two quantiles.
+        shape, chance = self.shape(reference.shape[1]), 1 / arl
+        parts = l2.Fitted.unpack(shape, fitted)
+        values = tails.spectrum(parts.binning.symbols(reference), self.bins)
+        own = tails.quantile(values, chance)
+        deviation = max(2 * float(np.linalg.norm(values)), tails.LEAST_DEVIATION)
+
+        def even(bins: int, channels: int) -> float:
+            freedom = channels * (bins - 1)
+            return tails.quantile(np.ones(freedom), chance) / (2 * math.sqrt(freedom))
+
+        twins = [(bins, 1) for bins in range(2, self.bins)]
+        twins += [(self.bins, channels) for channels in range(1, shape.histograms + 1)]
+        if deviation == tails.LEAST_DEVIATION:
+            own = deviation * max(own / deviation, even(2, 1))
+        bins, channels = min(twins, key=lambda twin: abs(even(*twin) - own / deviation))
+        factor = own / even(bins, channels) / parts.deviation
+        return Twin(replace(self, bins=bins), channels, factor)
 
     def start(self, fitted: Bytes, channels: int) -> Bytes:
         shape = self.shape(channels)
@@ -145,10 +163,9 @@ class WeightedL2(Detector):
         return packing.run(l2.step_all, slots, slot_of, samples, sizes, scratch)
 
     def save(self, state: Bytes, channels: int) -> bytes:
-        return l2.held_symbols(self.shape(channels), state).tobytes()
+        return l2.save(self.shape(channels), state)
 
     def restore(self, fitted: Bytes, saved: bytes, channels: int) -> Bytes:
-        shape = self.shape(channels)
-        symbols = np.frombuffer(saved, np.uint8).reshape(-1, shape.histograms)
-        self._require_fit(len(symbols) <= shape.depth and bool((symbols < self.bins).all()))
-        return l2.state_after(shape, symbols)
+        if (state := l2.restore(self.shape(channels), saved)) is None:
+            raise self._misfit()
+        return state

@@ -13,6 +13,10 @@ from detectors.kernel_detector import KernelDetector
 from detectors.parameters import require_flag, require_integer, require_number
 from detectors.steps import mmdew, packing
 
+_USUAL_WINDOWS = 8
+# Proposition 1 is so strict that at a small level it needs about 40 samples after a split, and
+# several times as many before it.
+_FORMULA_WINDOWS = 10
 _MOST_SIMULATED_WINDOWS = 12
 _MOST_EXACT_WINDOWS = 14
 
@@ -30,8 +34,8 @@ class Mmdew(KernelDetector):
 
     name: ClassVar[str] = "mmdew"
 
-    windows: int = 8
-    """The most windows. Together they cover up to 2^windows - 1 samples."""
+    windows: int | None = None
+    """The most windows, which cover up to 2^windows - 1 samples. 8, or 10 with the formula."""
     subsample: bool = False
     """Whether a window of 2^s samples keeps only s of them."""
     min_window: int = 32
@@ -43,7 +47,7 @@ class Mmdew(KernelDetector):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_integer("windows", self.windows, 3, 32)
+        require_integer("windows", self.levels, 3, 32)
         require_flag("subsample", self.subsample)
         require_integer("min_window", self.min_window, 1, 1024)
         require_integer("history", self.history, 0, 1024)
@@ -51,19 +55,32 @@ class Mmdew(KernelDetector):
             require_number("alpha", self.alpha, 1e-15, 0.99)
             if self.threshold != "formula":
                 raise ValueError("alpha is for threshold: formula")
-        if self.windows > _MOST_EXACT_WINDOWS and not self.subsample:
+        elif self.threshold == "formula" and self.levels < _FORMULA_WINDOWS:
+            advice = f"set windows to {_FORMULA_WINDOWS} or more, or state alpha"
+            raise ValueError(f"the formula's threshold is out of reach of so few samples; {advice}")
+        if self.levels > _MOST_EXACT_WINDOWS and not self.subsample:
             raise ValueError(f"more than {_MOST_EXACT_WINDOWS} windows need subsample: true")
-        if self.windows > _MOST_SIMULATED_WINDOWS and self.threshold != "formula":
+        if self.levels > _MOST_SIMULATED_WINDOWS and self.threshold != "formula":
             limit = f"more than {_MOST_SIMULATED_WINDOWS} windows"
             raise ValueError(f"{limit} take too long to simulate, and need threshold: formula")
 
     @property
+    def levels(self) -> int:
+        """`windows`, or its default."""
+        usual = _FORMULA_WINDOWS if self.threshold == "formula" else _USUAL_WINDOWS
+        return usual if self.windows is None else self.windows
+
+    @property
     def horizon(self) -> int:
-        return min(2 ** (self.windows - 1), 1024)
+        return min(self.memory, 1024)
+
+    @property
+    def spacing(self) -> int:
+        return 4
 
     @property
     def memory(self) -> int:
-        return int(2 ** (self.windows - 1))
+        return int(2 ** (self.levels - 1))
 
     @property
     def fit_rows(self) -> int:
@@ -74,7 +91,7 @@ class Mmdew(KernelDetector):
 
     def shape(self, channels: int) -> mmdew.Shape:
         """The layout of the fitted bytes and of the state."""
-        kept = [2**s for s in range(self.windows)]
+        kept = [2**s for s in range(self.levels)]
         if self.subsample:
             kept = [min(size, max(s, self.min_window)) for s, size in enumerate(kept)]
         return mmdew.Shape(channels, tuple(kept), self.history)
@@ -100,7 +117,7 @@ class Mmdew(KernelDetector):
 
     def step(self, slots: Slots, slot_of: Ints, samples: Float32s) -> Scores:
         shape = self.shape(samples.shape[1])
-        scratch = np.empty(shape.capacity, np.float32), np.empty(self.windows + 1, np.int64)
+        scratch = np.empty(shape.capacity, np.float32), np.empty(self.levels + 1, np.int64)
         rest = np.array(shape.kept), self.threshold == "formula", self.horizon, scratch
         return packing.run(mmdew.step_all, slots, slot_of, samples, *rest)
 
@@ -109,8 +126,9 @@ class Mmdew(KernelDetector):
 
     def restore(self, fitted: Bytes, saved: bytes, channels: int) -> Bytes:
         count = int.from_bytes(saved[:8], "little")
-        used = mmdew.in_use(self.shape(channels), count % 2**self.windows)
-        self._require_fit(count < 2**self.windows and len(saved) == used.sum())
+        used = mmdew.in_use(self.shape(channels), count % 2**self.levels)
+        if count >= 2**self.levels or len(saved) != used.sum():
+            raise self._misfit()
         state = np.zeros(len(used), np.uint8)
         state[used] = np.frombuffer(saved, np.uint8)
         return state

@@ -16,6 +16,9 @@ from detectors.parameters import require_choice, require_integer, require_number
 from detectors.steps import newma, packing
 from detectors.theory import newma as theory
 
+# With a handful, even a huge change may leave every feature's mean where it was.
+_LEAST_FEATURES, _MOST_FEATURES = 32, 4096
+
 
 @dataclass(frozen=True)
 class Newma(KernelDetector):
@@ -36,7 +39,7 @@ class Newma(KernelDetector):
     """Λ. By default that of section 3.3, which is about 2 / B."""
     feature_map: str = "fourier"
     features: int | None = None
-    """m, the number of random features. By default 1 / 4(Λ + λ)²."""
+    """m, the number of random features. By default 1 / 4(Λ + λ)², from 32 to 4,096."""
     deviations: float | None = None
     """a, of the adaptive threshold. By default the normal quantile for one sample in `arl`."""
 
@@ -48,7 +51,7 @@ class Newma(KernelDetector):
             require_number("forgetting", self.forgetting, *limits)
         require_choice("feature_map", self.feature_map, KINDS)
         if self.features is not None:
-            require_integer("features", self.features, 1, 100_000)
+            require_integer("features", self.features, 1, 10_000)
         if self.deviations is not None:
             require_number("deviations", self.deviations, 0.1, 100)
             if self.threshold != "adaptive":
@@ -71,12 +74,17 @@ class Newma(KernelDetector):
         return max(3 * self.window, min(int(1 / self.rates.slow), 20 * self.window))
 
     @property
+    def spacing(self) -> int:
+        return 0
+
+    @property
     def fit_rows(self) -> int:
         return 1000
 
     def map_for(self, channels: int) -> FeatureMap:
         """Ψ, without its random parameters."""
-        phases = self.features or math.ceil((self.rates.fast + self.rates.slow) ** -2 / 4)
+        usual = math.ceil((self.rates.fast + self.rates.slow) ** -2 / 4)
+        phases = self.features or min(max(usual, _LEAST_FEATURES), _MOST_FEATURES)
         return FeatureMap(KINDS.index(self.feature_map), channels, phases)
 
     def fitted_size(self, channels: int) -> int:
@@ -98,9 +106,8 @@ class Newma(KernelDetector):
         fast, slow, _ = self.rates
         spread = theory.null_variance(fast, slow)
         step = 2 * (fast - slow) * math.sqrt(spread * squares)
-        return packing.pack(
-            [spread * trace, spread * math.sqrt(2 * squares), step], mean, parameters
-        )
+        constants = spread * trace, spread * math.sqrt(2 * squares), step, len(rows)
+        return packing.pack(constants, mean, parameters)
 
     def formula_threshold(self, fitted: Bytes, reference: Float32s, arl: float) -> float:
         if self.threshold == "adaptive":

@@ -12,10 +12,15 @@ _POLISHING_STEPS = 50
 
 
 def principal(rows: Floats, count: int) -> Floats:
-    """The directions of greatest variance."""
+    """The directions of greatest variance, with the others added to them in turn.
+
+    Left out, those would hide a constant that moves, or two channels that part company.
+    """
     centred = rows - rows.mean(axis=0)
-    vectors: Floats = np.linalg.eigh(centred.T @ centred).eigenvectors
-    return vectors[:, ::-1][:, :count]
+    vectors = np.linalg.eigh(centred.T @ centred).eigenvectors[:, ::-1]
+    groups = np.eye(count)[np.arange(len(vectors)) % max(count, 1)]
+    found: Floats = vectors @ (groups / np.sqrt(groups.sum(axis=0)))
+    return found
 
 
 def random(channels: int, count: int, rng: np.random.Generator) -> Floats:

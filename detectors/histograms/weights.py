@@ -32,9 +32,14 @@ def optimal_weights(p: Floats, q: Floats, rows: int, rng: np.random.Generator) -
 
     They are scaled by the signal that they guarantee, so that several histograms can be added.
     """
+    # The worst pair would lie in the bins that nothing reaches, and all the weight go to those.
+    weights, reached = np.zeros(len(p)), p + q > 0
+    if np.array_equal(p, q):
+        return weights
+    p, q = p[reached], q[reached]
     histograms = np.vstack([rng.multinomial(rows, s, _HISTOGRAMS) / rows for s in (p, q)])
     ellipsoid = least_ellipsoid(np.vstack([p, q, histograms]))
-    weights, signal = solve_dual(ellipsoid, float(np.linalg.norm(p - q)))
+    weights[reached], signal = solve_dual(ellipsoid, float(np.linalg.norm(p - q)))
     return weights * signal
 
 

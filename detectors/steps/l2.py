@@ -1,17 +1,24 @@
 """The compiled step of the weighted l2 statistic: equations (19) and (21) of Xie and Xie.
 
-    fitted  float64  the standard deviation of χ under no change
+    fitted  float64  the standard deviation of χ under no change, and its `reach`
             float32  a Binning: directions[d][H], edges[H][n-1], is categorical[H]
             int32    weights[H][n], in units of 1 / FULL_WEIGHT, padded
             uint8    symbols[4M][H], the history that a stream starts with, padded
-    state   int64    samples held, the newest's place
+    state   int64    samples held, the newest's place, samples tallied
+            float64  the widening
+            int32    tally[H][n], padded
             int8     running counts[4M+1][H][n], a ring, padded; int16 if M is over 127
 
 H histograms of n bins each add up, as under a block-diagonal Σ. M is the longest segment. A
 segment's histogram is a difference of two running counts, which may wrap, so χ is exact and a
 sample costs O(MHn) operations on whole vectors.
+
+After an alert the bins may be filled far less evenly than the reference filled them, and χ would
+cross again and again. So a stream tallies its first samples, and its unit is widened by as much
+as their reach clearly exceeds the reference's.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,11 +27,13 @@ from numpy.typing import NDArray
 from detectors.arrays import Bools, Bytes, Float32s, Floats, Ints
 from detectors.compiled import compiled
 from detectors.histograms.binning import Binning, find_bins
+from detectors.histograms.tails import FULL_WEIGHT, reach
 from detectors.steps import packing
 from detectors.vectors import filled, lane_sum, load, store, widened
 
-FULL_WEIGHT = 255
-_HEADER = 2
+_FITTED, _HEADER = 2, 4
+_HELD, _PLACE, _TALLIED, _WIDENING = range(_HEADER)
+_MOST_TALLIED = 1024  # more than any history
 _LANES = 16
 _NO_SYMBOL = 255
 
@@ -56,17 +65,22 @@ class Shape(NamedTuple):
 
     @property
     def fitted_size(self) -> int:
-        return packing.size(1, self.binning_size + self.width, self.depth * self.histograms)
+        return packing.size(_FITTED, self.binning_size + self.width, self.depth * self.histograms)
 
     @property
     def state_size(self) -> int:
-        return packing.size(_HEADER, 0, (self.depth + 1) * self.width * self.count_type.itemsize)
+        return self.ring_at + (self.depth + 1) * self.width * self.count_type.itemsize
+
+    @property
+    def ring_at(self) -> int:
+        return packing.size(_HEADER, self.width)
 
 
 class Fitted(NamedTuple):
     """The fitted bytes, by name."""
 
     deviation: float
+    reach: float
     binning: Binning
     weights: Floats
     """From 0 to 1, a row for each histogram."""
@@ -79,16 +93,18 @@ class Fitted(NamedTuple):
         weights[: self.weights.size] = np.round(self.weights * FULL_WEIGHT).ravel()
         history = np.full((shape.depth, shape.histograms), _NO_SYMBOL, np.uint8)
         history[: len(self.history)] = self.history
-        return packing.pack([self.deviation], self.binning.flat(), weights, history)
+        return packing.pack([self.deviation, self.reach], self.binning.flat(), weights, history)
 
     @staticmethod
     def unpack(shape: Shape, fitted: Bytes) -> "Fitted":
         """What `pack` stored."""
         d, h, n, _ = shape
-        ends = np.cumsum([8, 4 * shape.binning_size, 4 * shape.width, shape.depth * h])
-        deviation, binning, weights, history, _ = np.split(fitted, ends)
+        ends = np.cumsum([8 * _FITTED, 4 * shape.binning_size, 4 * shape.width, shape.depth * h])
+        constants, binning, weights, history, _ = np.split(fitted, ends)
+        deviation, reached = constants.view(np.float64).tolist()
         return Fitted(
-            float(deviation.view(np.float64)[0]),
+            deviation,
+            reached,
             Binning.from_flat(binning.view(np.float32), d, h),
             weights.view(np.int32)[: h * n].reshape(h, n) / FULL_WEIGHT,
             history[history != _NO_SYMBOL].reshape(-1, h),
@@ -100,17 +116,30 @@ def state_after(shape: Shape, symbols: Bytes) -> Bytes:
     counts = np.zeros((shape.depth + 1, shape.width), shape.count_type)
     columns = symbols + shape.bins * np.arange(shape.histograms)
     np.put_along_axis(counts[1 : len(symbols) + 1], columns, 1, axis=1)
-    header = np.full(_HEADER, len(symbols), np.int64)
-    return packing.pack([], header, counts.cumsum(axis=0, dtype=counts.dtype)).copy()
+    header = np.array([len(symbols)] * _WIDENING + [0], np.int64)
+    tally, ring = counts.sum(axis=0, dtype=np.int32), counts.cumsum(axis=0, dtype=counts.dtype)
+    return packing.pack([], header, tally, ring).copy()
 
 
-def held_symbols(shape: Shape, state: Bytes) -> Bytes:
-    """What `state_after` needs to rebuild this state."""
-    held, place = state[: 8 * _HEADER].view(np.int64)
-    ring = state[8 * _HEADER :].view(shape.count_type).reshape(-1, shape.width)
+def save(shape: Shape, state: Bytes) -> bytes:
+    """The tally with its two figures, and then the held samples' symbols."""
+    held, place = state[: 8 * _TALLIED].view(np.int64)
+    ring = state[shape.ring_at :].view(shape.count_type).reshape(-1, shape.width)
     steps = np.diff(ring[np.arange(place - held, place + 1)], axis=0)
-    symbols: Bytes = (np.nonzero(steps)[1] % shape.bins).astype(np.uint8)
-    return symbols.reshape(held, shape.histograms)
+    symbols = (np.nonzero(steps)[1] % shape.bins).astype(np.uint8)
+    return state[8 * _TALLIED : shape.ring_at].tobytes() + symbols.tobytes()
+
+
+def restore(shape: Shape, saved: bytes) -> Bytes | None:
+    """A state that goes on as the saved one would, or None if `saved` is not of this shape."""
+    size = shape.ring_at - 8 * _TALLIED
+    tally, symbols = np.split(np.frombuffer(saved, np.uint8), [size])
+    held, rest = divmod(len(symbols), shape.histograms)
+    if len(tally) < size or rest or held > shape.depth or (symbols >= shape.bins).any():
+        return None
+    state = state_after(shape, symbols.reshape(held, shape.histograms))
+    state[8 * _TALLIED : shape.ring_at] = tally
+    return state
 
 
 @compiled
@@ -129,24 +158,34 @@ def step_all(
     bins, width, shortest, longest = sizes
     projected, symbols, like_counts = scratch
     rows = 4 * longest + 1
-    weights_at = 8 + 4 * len(symbols) * (samples.shape[1] + bins)
+    weights_at = 8 * _FITTED + 4 * len(symbols) * (samples.shape[1] + bins)
+    ring_at = 8 * _HEADER + 4 * width
     for i in range(len(samples)):
         slot = slot_of[i]
         if stopped[slot]:
             continue
         model, state = fitted[fitted_row[slot]], states[slot]
         weights = model[weights_at : weights_at + 4 * width].view(np.int32)
-        header, ring = state[: 8 * _HEADER].view(np.int64), state[8 * _HEADER :]
-        counts = ring.view(like_counts.dtype)
-        find_bins(model[8:weights_at].view(np.float32), samples[i], projected, symbols)
-        previous = counts[header[1] * width :]
-        held, place = min(header[0] + 1, rows - 1), header[1] + 1 if header[1] + 1 < rows else 0
-        header[0], header[1] = held, place
+        deviation, usual_reach = model[: 8 * _FITTED].view(np.float64)
+        header, figures = state[:ring_at].view(np.int64), state[:ring_at].view(np.float64)
+        counts = state[ring_at:].view(like_counts.dtype)
+        find_bins(model[8 * _FITTED : weights_at].view(np.float32), samples[i], projected, symbols)
+        previous = counts[header[_PLACE] * width :]
+        held = min(header[_HELD] + 1, rows - 1)
+        place = header[_PLACE] + 1 if header[_PLACE] + 1 < rows else 0
+        header[_HELD], header[_PLACE] = held, place
         newest = counts[place * width :]
         for j in range(0, width, _LANES):
             store(newest, j, load(previous, j, _LANES))
         for h in range(len(symbols)):
             newest[h * bins + symbols[h]] += 1
+        if header[_TALLIED] < _MOST_TALLIED:
+            header[_TALLIED] += 1
+            tally, tallied = state[8 * _HEADER : ring_at].view(np.int32), header[_TALLIED]
+            for h in range(len(symbols)):
+                tally[h * bins + symbols[h]] += 1
+            found = reach(tally, weights[: len(symbols) * bins], bins, tallied)
+            figures[_WIDENING] = max(found / usual_reach / (1 + 2 / math.sqrt(tallied)), 1.0)
 
         # A large change crosses before it fills the shortest split, so shorter ones may date it.
         best, peak, segment = 0.0, -np.inf, 0
@@ -155,7 +194,7 @@ def step_all(
             best = chi if m == shortest or (m > shortest and chi > best) else best
             if chi > peak:
                 peak, segment = chi, m
-        out[0][i] = best / (FULL_WEIGHT * model[:8].view(np.float64)[0])
+        out[0][i] = best / (FULL_WEIGHT * deviation * figures[_WIDENING])
         out[1][i] = max(2 * segment, 1)
         stopped[slot] = out[0][i] >= thresholds[slot]
 

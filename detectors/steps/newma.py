@@ -1,6 +1,7 @@
 """The compiled step of NEWMA: Algorithm 3 and figure 7 of Keriven, Garreau and Poli.
 
-    fitted  float64  under no change: the mean of |z - z'|², its deviation, and that of its steps
+    fitted  float64  under no change: the mean of |z - z'|², its deviation, and that of its steps;
+                     the reference's rows
             float32  the reference's mean features, then the feature map's parameters
     state   float64  samples seen, Z, its mean and (second moment - 1), its climb, the climb's age
             float32  z, z'
@@ -21,7 +22,7 @@ from detectors.features import FeatureMap, embed
 from detectors.linear import total
 from detectors.steps import packing
 
-_FITTED, _STATE = 3, 6
+_FITTED, _STATE = 4, 6
 _SEEN, _LAST, _MEAN, _SQUARE, _CLIMB, _AGE = range(_STATE)
 _LONG_AGO = 1e9
 
@@ -46,16 +47,19 @@ def state_size(features: FeatureMap) -> int:
 
 
 def unpack(features: FeatureMap, fitted: Bytes) -> tuple[Floats, Float32s, Float32s]:
-    """The three constants, the mean features, and the feature map's parameters."""
+    """The four constants, the mean features, and the feature map's parameters."""
     mean, rest = np.split(fitted[8 * _FITTED :].view(np.float32), [features.size])
     return fitted[: 8 * _FITTED].view(np.float64), mean, rest[: features.parameter_count]
 
 
 def start(features: FeatureMap, fitted: Bytes) -> Bytes:
-    """The state in which z_0 and z'_0 are the reference's mean features."""
+    """The state in which z_0 and z'_0 are the reference's mean features.
+
+    They weigh only as much as its rows, or a short reference's error would be seen as a change.
+    """
     constants, mean, _ = unpack(features, fitted)
     header = np.zeros(_STATE)
-    header[[_SEEN, _LAST]] = _LONG_AGO, -constants[0] / constants[1]
+    header[[_SEEN, _LAST]] = constants[3], -constants[0] / constants[1]
     return packing.pack(header, mean, mean).copy()
 
 

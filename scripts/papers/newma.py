@@ -103,7 +103,7 @@ def _mixtures(rng: np.random.Generator, found: Findings) -> None:
 def _theorem_4(rng: np.random.Generator) -> Check:
     detector, distance = Newma(window=10, feature_map="identity"), 1.1
     fitted = detector.fit(normal(1)(rng, 1000), rng)
-    mean, deviation, _ = unpack(detector.map_for(1), fitted)[0]
+    mean, deviation, *_ = unpack(detector.map_for(1), fitted)[0]
     lengths = Trials(detector, fitted, normal(1), rng, past=100).run_lengths(3000, 3000)
     ours = lengths.at((distance**2 - mean) / deviation)
     formula = theory.arl(distance, detector.rates.fast, detector.rates.slow, scipy.special.ndtr)

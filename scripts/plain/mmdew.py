@@ -42,7 +42,7 @@ class Windows:
         """Lines 15 to 17, and the cap on the number of windows."""
         while len(self.sizes) > 1 and self.sizes[-1] == self.sizes[-2]:
             size, level = 2 * self.sizes.pop(), self.sizes[-1].bit_length()
-            if level == self.detector.windows:
+            if level == self.detector.levels:
                 self.kept, self.sums, self.terms = (
                     self.kept[1:],
                     self.sums[1:, 1:],

@@ -49,13 +49,13 @@ def scores(
     """|z - z'|² in standard units, and how long it has been climbing."""
     d = samples.shape[1]
     psi, mean = feature_map(detector, fitted, d)
-    centre, deviation, drift = unpack(detector.map_for(d), fitted)[0].tolist()
+    centre, deviation, drift, rows = unpack(detector.map_for(d), fitted)[0].tolist()
     fast, slow, alpha = detector.rates
     z = z_slow = mean
     last, climb, age = 0.0 if started else centre, 0.0, 0
     first, second = centre, centre**2 + deviation**2
     for t, sample in enumerate(samples, 1):
-        features, least = psi(sample), 0 if started else 1 / t
+        features, least = psi(sample), 1 / (t + rows * started)
         z = (1 - max(fast, least)) * z + max(fast, least) * features
         z_slow = (1 - max(slow, least)) * z_slow + max(slow, least) * features
         square = float(np.linalg.norm(z - z_slow)) ** 2

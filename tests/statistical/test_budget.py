@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from detectors import DETECTORS, ScanB, create
+from detectors import DETECTORS, ScanB, Scorer, calibrate, create, learn
 from detectors.calibration import _draw_apart
 from detectors.threshold import find_threshold
 from scripts.measure_arl import realised
@@ -21,6 +21,37 @@ def test_calibrated_arl_is_within_a_quarter_of_the_budget(name, channels):
 def test_self_learned_arl_is_within_a_factor_of_two(name, channels):
     ratio, _ = realised("self-learned", [create(name)], channels, 1000, keys=80, budgets=4)
     assert 0.5 < ratio < 2
+
+
+def quiet_share(fit, source, arl, keys):
+    """Of streams that run for `arl` samples: 1/e within budget, 1/e² at twice the alarms."""
+    rng = np.random.default_rng(0)
+    models = (fit(rng) for _ in range(keys))
+    return np.mean(
+        [Scorer(m).update(source(rng, arl)).statistic.max() < m.threshold for m in models]
+    )
+
+
+@pytest.mark.parametrize("name", ["newma", "l2"])
+def test_short_reference_keeps_the_budget(name):
+    def source(rng, rows):
+        return rng.standard_normal(rows)
+
+    def fit(rng):
+        return calibrate(source(rng, 120), create(name), arl=300)
+
+    assert quiet_share(fit, source, 300, keys=50) > 0.135
+
+
+@pytest.mark.parametrize("copies", [1, 2])
+def test_self_learned_labels_keep_the_budget(copies):
+    def source(rng, rows):
+        return np.column_stack([*[rng.integers(2, size=rows)] * copies, rng.standard_normal(rows)])
+
+    def fit(rng):
+        return learn(source(rng, 500), create("l2"), arl=10_000, categorical=range(copies))
+
+    assert 0.15 < quiet_share(fit, source, 10_000, keys=60) < 0.75
 
 
 @pytest.mark.parametrize("arl", [50, 1000, 1e5, 1e7])

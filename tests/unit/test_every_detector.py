@@ -119,6 +119,18 @@ def test_planted_change_is_found_and_located(name, fit, rows):
     assert np.median(errors) <= 3
 
 
+@pytest.mark.parametrize(
+    ("detector", "arl"),
+    [(create("newma", window=4), 1000), (create("mmdew", threshold="formula"), 100_000)],
+    ids=["newma", "mmdew"],
+)
+def test_huge_step_is_found_whenever_it_comes(detector, arl):
+    for start in range(600, 1100, 50):
+        model = calibrate(series(start, 1000), detector, arl=arl)
+        stream = series(0, start + 150) + 100 * (np.arange(start + 150) >= start)[:, None]
+        assert Scorer(model).update(stream).statistic[start:].max() >= model.threshold
+
+
 @every_mode
 def test_saved_state_is_bounded_and_a_wrong_one_is_refused(detector):
     model = fitted(detector)

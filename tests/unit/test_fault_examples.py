@@ -31,7 +31,7 @@ def calibrate(folder, *flags, status=0):
 
 def test_aimed_model_finds_a_fault_that_the_general_one_misses(folder):
     def alerts(*flags):
-        calibrate(folder, *L2, *flags)
+        assert "look healthy" not in calibrate(folder, *L2, *flags).stderr
         return json_lines(shiftwatch("replay", folder / "live.csv", "--model", folder / "model"))
 
     assert alerts() == []
@@ -47,6 +47,7 @@ def test_aimed_model_finds_a_fault_that_the_general_one_misses(folder):
         ("fault.csv", (*L2, "--fault-topic", "t"), 2, "pass one"),
         ("narrow.csv", L2, 1, "have no channel 'x19'"),
         ("short.csv", L2, 0, "5 examples of the fault, and needs 20"),
+        ("healthy.csv", L2, 0, "the examples of the fault look healthy"),
     ],
 )
 def test_unusable_examples_are_named(folder, file, flags, status, complaint):
@@ -64,4 +65,4 @@ def test_labels_in_a_file_are_calibrated_and_replayed(tmp_path):
     replay = "replay", tmp_path / "live.csv", "--model", tmp_path / "model"
     (alert,) = json_lines(shiftwatch(*replay, *flags))
     assert 300 < alert["index"] < 360
-    assert "'mode' is categorical, and the settings must" in shiftwatch(*replay, status=2).stderr
+    assert "'mode' is categorical; set categorical, and" in shiftwatch(*replay, status=2).stderr

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from detectors import Scorer, WeightedL2, calibrate, create
-from detectors.histograms import directions, weights
+from detectors.histograms import directions, tails, weights
 from detectors.histograms.binning import Binning, shares
 from tests.support.data import series
 
@@ -32,12 +32,38 @@ def test_relaxation_reaches_the_value_of_a_conic_solver():
     assert 0.98 * best < directions.relaxation(healthy, faulty)[1] < 1.0001 * best
 
 
-def test_optimal_projection_finds_a_change_that_the_principal_one_misses():
+def test_optimal_projection_finds_a_change_in_a_minor_direction():
     scale = np.array([3, 1, 1, 1, 1, 1])
     healthy, faulty = series(0, 500, channels=6) * scale, series(1, 200, channels=6) * scale
     faulty[:, 4] += 2
     assert abs(directions.optimal(healthy, faulty, np.random.default_rng(0))[4, 0]) > 0.9
-    assert abs(directions.principal(healthy, 1)[0, 0]) > 0.99
+    assert abs(directions.principal(healthy, 6)[0, 0]) > 0.99
+
+
+@pytest.mark.parametrize("change", [np.eye(12)[0], 3 * (np.eye(12)[1] - np.eye(12)[2])])
+def test_directions_of_least_variance_are_watched_too(change):
+    rows = series(0, 3200, channels=12)
+    rows[:, 0], rows[:, 1] = 1, rows[:, 2] + 0.05 * rows[:, 1]
+    model = calibrate(rows[:3000], WeightedL2(), arl=2000)
+    assert Scorer(model).update(rows[3000:] + change).statistic[:50].max() > model.threshold
+
+
+def test_spectrum_joins_only_histograms_that_depend_on_each_other():
+    a, b = np.random.default_rng(0).integers(4, size=(2, 500), dtype=np.uint8)
+    values = tails.spectrum(np.column_stack([a, b, a]), 4)
+    assert values[::-1][:7] == pytest.approx([0.5] * 3 + [0.25] * 3 + [0], abs=0.07)
+
+
+def test_quantile_bounds_that_of_a_simulation_closely():
+    values = np.array([0.5, 0.1, 0.1, 0.1])
+    u, v = np.random.default_rng(0).standard_normal((2, 200_000, 4))
+    assert 1 < tails.quantile(values, 1e-4) / np.quantile(2 * (u * v) @ values, 1 - 1e-4) < 1.6
+
+
+def test_optimal_weights_pass_over_bins_that_nothing_reaches():
+    p, q = np.array([0.5, 0.5, 0, 0]), np.array([0.1, 0.9, 0, 0])
+    found = weights.optimal_weights(p, q, 1000, np.random.default_rng(0))
+    assert (found > 0.01).tolist() == [True, True, False, False]
 
 
 def test_least_ellipsoid_is_that_of_a_conic_solver():

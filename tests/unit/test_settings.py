@@ -85,6 +85,7 @@ def test_misspelt_variable_is_noted_and_those_of_kubernetes_are_not(load, caplog
         ("monitors: [{detectors: [{name: newma, forgetting: 0.01}]}]", "forgetting must be"),
         ("monitors: [{detectors: [{name: kcusum, delta: 0}]}]", "delta must be"),
         ("monitors: [{detectors: [{name: mmdew, windows: 13}]}]", "need threshold: formula"),
+        ("monitors: [{detectors: [{name: mmdew, windows: 6, threshold: formula}]}]", "of reach"),
         ("monitors: [{detectors: [{name: mmdew, subsample: 1}]}]", "must be true or false"),
         ("monitors: [{categorical: [mode]}]", "okcusum cannot watch 1 categorical"),
         ("monitors: [{detectors: l2, categorical: a, ignore: a}]", "'a' is categorical, but"),

@@ -4,6 +4,7 @@ import json
 from itertools import pairwise
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -56,6 +57,12 @@ def test_change_in_the_mix_of_labels_is_found_and_laid_to_that_channel():
         unknown = {"mean": None, "std": None}
         assert alert["channels"][0]["name"] == "mode"
         assert (alert["channels"][0]["before"], alert["channels"][0]["after"]) == (unknown, unknown)
+
+
+@pytest.mark.parametrize("before", [["idle"] * 30 + ["run"], list("abcdefgh")])
+def test_new_mix_of_labels_gives_one_alert(before):
+    stream = modes(drawn(before, 600) + drawn(["idle", "run"], 4000))
+    assert len(Rig(**LABELLED).process(stream)) == 1
 
 
 def test_label_is_the_same_however_it_is_written():

@@ -4,8 +4,10 @@ import logging
 
 import numpy as np
 
+from detectors import Scorer
 from detectors.arrays import Floats
 from detectors.calibration import LEAST_REFERENCE_ROWS, calibrate_panel
+from detectors.model import Panel
 from detectors.reference import LEAST_FAULT_ROWS
 from detectors.scaling import fill_missing
 from worker.config.settings import Monitor
@@ -18,6 +20,7 @@ from worker.text import key_text
 log = logging.getLogger(__name__)
 
 _NOTABLE_CORRELATION = 0.3
+_REHEARSED_SAMPLES = 500
 
 
 def fit_model(
@@ -31,18 +34,21 @@ def fit_model(
     layout, table = rows.table()
     detectors = monitor.build_detectors()
     try:
+        examples = None if fault is None else _fault_table(fault, layout, name)
         panel = calibrate_panel(
             table,
             detectors,
             arl=monitor.arl,
             seed=monitor.seed,
             categorical=monitor.categorical_among(layout.channels),
-            fault=None if fault is None else _fault_table(fault, layout, name),
+            fault=examples,
         )
     except ValueError as error:
         raise ShiftwatchError(f"cannot calibrate {name}: {error}") from None
     model = StreamModel.of(panel, layout, detectors)
     _warn_of_dependence(model, table, name)
+    if examples is not None and not _alarms_on(examples, panel):
+        log.warning("in %s, the examples of the fault look healthy: they raise no alert", name)
     if model.counters:
         log.warning("in %s, %s look like counters, and are not watched", name, model.counters)
     return Binding(monitor.name, key, model)
@@ -58,6 +64,13 @@ def _fault_table(fault: Collector, layout: Layout, name: str) -> Floats | None:
     if missing := [channel for channel in layout.channels if channel not in channels]:
         raise ValueError(f"the examples of the fault have no channel {missing[0]!r}")
     return table[:, [channels.index(channel) for channel in layout.channels]]
+
+
+def _alarms_on(examples: Floats, panel: Panel) -> bool:
+    stream = np.resize(examples, (_REHEARSED_SAMPLES, panel.channels))
+    return any(
+        Scorer(model).update(stream).statistic.max() >= model.threshold for model in panel.models
+    )
 
 
 def _warn_of_dependence(model: StreamModel, table: Floats, name: str) -> None:

@@ -103,7 +103,8 @@ class StreamModel:
                 return f"it has the channel {channel!r}, which the settings leave out"
             # A label and a number are decoded differently, so this cannot be left to a default.
             if place in self.panel.scaling.categorical and channel not in monitor.categorical:
-                return f"its channel {channel!r} is categorical, and the settings must say so too"
+                advice = "set categorical, and the detector l2"
+                return f"its channel {channel!r} is categorical; {advice}"
             if place not in self.panel.scaling.categorical and channel in monitor.categorical:
                 return f"its channel {channel!r} is not categorical"
         return None
