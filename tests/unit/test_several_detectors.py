@@ -66,7 +66,7 @@ def test_new_mix_of_labels_gives_one_alert(before):
 
 
 def test_label_is_the_same_however_it_is_written():
-    stream = modes(drawn([1, 2, False], 600) + drawn(["1", 2.0, "false"], 400))
+    stream = modes(drawn([1, 2, False, "\u00f6"], 600) + drawn(["1", 2.0, "false", "o\u0308"], 400))
     assert Rig(**LABELLED).process(stream) == []
 
 

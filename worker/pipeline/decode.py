@@ -2,6 +2,7 @@
 
 import json
 import math
+import unicodedata
 from array import array
 from hashlib import blake2b
 from typing import Any, NamedTuple
@@ -158,8 +159,8 @@ def _label(value: Any) -> float | None:
         value = repr(number + 0.0)
     if not isinstance(value, str) or not value:
         return None
-    digest = blake2b(value.encode(errors="surrogatepass"), digest_size=6).digest()
-    return int.from_bytes(digest) / 2**48
+    text = unicodedata.normalize("NFC", value).encode(errors="surrogatepass")
+    return int.from_bytes(blake2b(text, digest_size=6).digest()) / 2**48
 
 
 def _check_name(name: str) -> None:
