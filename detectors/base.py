@@ -125,9 +125,12 @@ class Detector(ABC):
     def start(self, fitted: Bytes, channels: int) -> Bytes:
         """The state of a stream that comes under a model.
 
-        A method that compares a stream with its own past takes the reference for that past. After
-        an alert the reference may no longer hold, so there the state is all zeros instead.
+        A method that compares a stream with its own past takes the reference for that past.
         """
+        return np.zeros(self.state_size(channels), np.uint8)
+
+    def restart(self, channels: int) -> Bytes:
+        """The state after an alert. It has no past, since the reference may no longer hold."""
         return np.zeros(self.state_size(channels), np.uint8)
 
     @abstractmethod

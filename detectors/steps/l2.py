@@ -5,7 +5,7 @@
             int32    weights[H][n], in units of 1 / FULL_WEIGHT, padded
             uint8    symbols[4M][H], the history that a stream starts with, padded
     state   int64    samples held, the newest's place, samples tallied
-            float64  the widening
+            float64  the widening, or 0 until there has been an alert
             int32    tally[H][n], padded
             int8     running counts[4M+1][H][n], a ring, padded; int16 if M is over 127
 
@@ -14,8 +14,9 @@ segment's histogram is a difference of two running counts, which may wrap, so χ
 sample costs O(MHn) operations on whole vectors.
 
 After an alert the bins may be filled far less evenly than the reference filled them, and χ would
-cross again and again. So a stream tallies its first samples, and its unit is widened by as much
-as their reach clearly exceeds the reference's.
+cross again and again. So a stream tallies its first samples after an alert, and its unit is widened
+by as much as their reach clearly exceeds the reference's. Before any alert it does not: a change
+would widen the unit too, and be found later.
 """
 
 import math
@@ -33,7 +34,7 @@ from detectors.vectors import filled, lane_sum, load, store, widened
 
 _FITTED, _HEADER = 2, 4
 _HELD, _PLACE, _TALLIED, _WIDENING = range(_HEADER)
-_MOST_TALLIED = 1024  # more than any history
+_MOST_TALLIED = 1024
 _LANES = 16
 _NO_SYMBOL = 255
 
@@ -116,9 +117,16 @@ def state_after(shape: Shape, symbols: Bytes) -> Bytes:
     counts = np.zeros((shape.depth + 1, shape.width), shape.count_type)
     columns = symbols + shape.bins * np.arange(shape.histograms)
     np.put_along_axis(counts[1 : len(symbols) + 1], columns, 1, axis=1)
-    header = np.array([len(symbols)] * _WIDENING + [0], np.int64)
-    tally, ring = counts.sum(axis=0, dtype=np.int32), counts.cumsum(axis=0, dtype=counts.dtype)
+    header = np.array([len(symbols), len(symbols), 0, 0], np.int64)
+    tally, ring = np.zeros(shape.width, np.int32), counts.cumsum(axis=0, dtype=counts.dtype)
     return packing.pack([], header, tally, ring).copy()
+
+
+def tallying_state(shape: Shape) -> Bytes:
+    """The state of a stream with no past, whose unit follows its first samples."""
+    state = np.zeros(shape.state_size, np.uint8)
+    state.view(np.float64)[_WIDENING] = 1.0
+    return state
 
 
 def save(shape: Shape, state: Bytes) -> bytes:
@@ -179,7 +187,7 @@ def step_all(
             store(newest, j, load(previous, j, _LANES))
         for h in range(len(symbols)):
             newest[h * bins + symbols[h]] += 1
-        if header[_TALLIED] < _MOST_TALLIED:
+        if figures[_WIDENING] and header[_TALLIED] < _MOST_TALLIED:
             header[_TALLIED] += 1
             tally, tallied = state[8 * _HEADER : ring_at].view(np.int32), header[_TALLIED]
             for h in range(len(symbols)):
@@ -194,7 +202,7 @@ def step_all(
             best = chi if m == shortest or (m > shortest and chi > best) else best
             if chi > peak:
                 peak, segment = chi, m
-        out[0][i] = best / (FULL_WEIGHT * deviation * figures[_WIDENING])
+        out[0][i] = best / (FULL_WEIGHT * deviation * max(figures[_WIDENING], 1.0))
         out[1][i] = max(2 * segment, 1)
         stopped[slot] = out[0][i] >= thresholds[slot]
 

@@ -25,5 +25,5 @@ _PLAIN: dict[str, Plain] = {
 def scores(
     detector: Detector, fitted: Bytes, samples: Float32s, *, started: bool = True
 ) -> Iterator[tuple[float, int]]:
-    """Each sample's statistic and span: from `Detector.start`, or from no past at all."""
+    """Each sample's statistic and span: from `Detector.start`, or from `Detector.restart`."""
     return _PLAIN[detector.name](detector, fitted, samples, started)

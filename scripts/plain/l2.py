@@ -17,7 +17,7 @@ def scores(
     deviation, reach, binning, weights, history = Fitted.unpack(shape, fitted)
     offsets = detector.bins * np.arange(shape.histograms)
     past = history[: len(history) * started] + offsets
-    tally, widening = np.bincount(past.ravel(), None, weights.size).reshape(weights.shape), 1.0
+    tally, widening = np.zeros(weights.shape), 1.0
     for sample in samples:
         symbols = [
             [*edges, value].index(value) if labelled else np.searchsorted(edges, value, "right")
@@ -26,7 +26,7 @@ def scores(
             )
         ]
         past = np.vstack([past, np.array(symbols) + offsets])[-shape.depth :]
-        if tally[0].sum() < 1024:
+        if not started and tally[0].sum() < 1024:
             tally[np.arange(len(tally)), symbols] += 1
             rows = tally[0].sum()
             widening = max(_reach(tally / rows, weights) / reach / (1 + 2 / np.sqrt(rows)), 1)

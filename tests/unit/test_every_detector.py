@@ -55,8 +55,7 @@ def test_scores_equal_the_plain_ones(detector, channels, started):
     samples[-100:] += 1
     model = detector.fit(reference, rng)
     stream = detector.single(model, channels)
-    if started:
-        stream.states[0] = detector.start(model, channels)
+    stream.states[0] = detector.start(model, channels) if started else detector.restart(channels)
     scores = detector.step(stream, np.zeros(len(samples), np.int64), samples)
     statistics, spans = zip(*plain.scores(detector, model, samples, started=started), strict=True)
     np.testing.assert_allclose(scores.statistic, statistics, rtol=1e-5, atol=1e-4)
@@ -74,6 +73,19 @@ def test_scores_do_not_depend_on_batches_or_restores(detector, seed, cuts, resto
         if restore:
             scorer = Scorer(model, scorer.save())
     assert bits(parts) == bits([Scorer(model).update(samples)])
+
+
+@every_mode
+@pytest.mark.parametrize("cut", [0, 70])
+def test_restore_after_an_alert_changes_nothing(detector, cut):
+    model, samples = fitted(detector), series(3, ROWS, [0]).astype(np.float32)
+    detector, slot_of = model.detector, np.zeros(ROWS, np.int64)
+    kept, restored = (detector.single(model.fitted, 3) for _ in range(2))
+    kept.states[0] = detector.restart(3)
+    detector.step(kept, slot_of[:cut], samples[:cut])
+    restored.states[0] = detector.restore(model.fitted, detector.save(kept.states[0], 3), 3)
+    ours, theirs = (detector.step(s, slot_of[cut:], samples[cut:]) for s in (restored, kept))
+    assert bits([ours]) == bits([theirs])
 
 
 @every_mode

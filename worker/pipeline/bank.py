@@ -110,7 +110,7 @@ class Bank:
                 found = float(statistics[lane, column]), span, changed_at, before, after
                 crossings.append(Crossing(int(rows[i]), panel.models[lane], *found))
                 levels.relearn(self._levels[slot], panel.rows)
-                self._lanes.forget(slot)
+                self._lanes.restart(slot)
             rows, slot_of = rows[~applied], slot_of[~applied]
             times, readings = times[~applied], readings[~applied]
         arls = np.concatenate(budgets)

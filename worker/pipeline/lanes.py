@@ -29,6 +29,7 @@ class Lanes:
             )
             for detector in detectors
         ]
+        self._restarts = [detector.restart(channels) for detector in detectors]
         self._fitted_rows: dict[Panel, int] = {}
         self._users: Counter[Panel] = Counter()
         self._free_rows: list[int] = []
@@ -64,16 +65,16 @@ class Lanes:
         pairs = zip(self._detectors, self._lanes, strict=True)
         return [detector.save(lane.states[slot], self._channels) for detector, lane in pairs]
 
-    def forget(self, slot: int) -> None:
-        """Leave the stream with no past."""
-        for lane in self._lanes:
-            lane.states[slot] = 0
+    def restart(self, slot: int) -> None:
+        """Leave the stream as it is after an alert."""
+        for lane, state in zip(self._lanes, self._restarts, strict=True):
+            lane.states[slot] = state
 
     def step(self, slot_of: Ints, samples: Float32s) -> tuple[Floats, Ints, Floats]:
         """Statistics, spans and thresholds, a row for each detector.
 
         Each detector stops a stream at its own crossing, and the others may run on past it. So a
-        stream that crosses must be forgotten.
+        stream that crosses must be restarted.
         """
         pairs = zip(self._detectors, self._lanes, strict=True)
         statistics, spans = zip(*(d.step(lane, slot_of, samples) for d, lane in pairs), strict=True)
