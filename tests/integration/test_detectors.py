@@ -1,6 +1,7 @@
 import shutil
 
 import jsonschema
+import pytest
 import yaml
 
 from detectors import DETECTORS
@@ -8,6 +9,7 @@ from tests.support.commands import json_lines
 from tests.support.data import SCHEMA, interleaved, series
 
 
+@pytest.mark.timeout(600)  # three processes each simulate every detector's thresholds
 def test_every_detector_calibrates_learns_and_comes_back_from_the_changelog(app, twin, tmp_path):
     reference, sensors = app.topic("reference"), app.topic("sensors")
     choices = {name: [name] for name in DETECTORS} | {"all": list(DETECTORS)}

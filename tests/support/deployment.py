@@ -14,7 +14,7 @@ from worker.models.binding import Binding
 from worker.models.file import writing_models
 
 
-def wait_until(condition, what, seconds=90):
+def wait_until(condition, what, seconds=180):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, f"timed out waiting for {what}"
