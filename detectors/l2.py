@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import ClassVar, Self
 
 import numpy as np
@@ -120,11 +121,8 @@ class WeightedL2(Detector):
         shape, symbols = self.shape(reference.shape[1]), binning.symbols(reference)
         p, rows = shares(symbols, self.bins), len(symbols)
         deviation = max(math.sqrt(theory.variance(p, weights)), tails.LEAST_DEVIATION)
-        tally, units = (
-            np.round(part).astype(np.int32).ravel()
-            for part in (p * rows, weights * tails.FULL_WEIGHT)
-        )
-        reach = tails.reach(tally, units, self.bins, rows)
+        tally = np.round(p * rows).astype(np.int32).ravel()
+        reach = tails.reach(tally, tails.in_units(weights), self.bins, rows)
         return l2.Fitted(deviation, reach, binning, weights, symbols[-shape.depth :]).pack(shape)
 
     def formula_threshold(self, fitted: Bytes, reference: Float32s, arl: float) -> float:
@@ -138,11 +136,7 @@ class WeightedL2(Detector):
         values = tails.spectrum(parts.binning.symbols(reference), self.bins)
         own = tails.quantile(values, chance)
         deviation = max(2 * float(np.linalg.norm(values)), tails.LEAST_DEVIATION)
-
-        def even(bins: int, channels: int) -> float:
-            freedom = channels * (bins - 1)
-            return tails.quantile(np.ones(freedom), chance) / (2 * math.sqrt(freedom))
-
+        even = partial(tails.even_quantile, chance=chance)
         twins = [(bins, 1) for bins in range(2, self.bins)]
         twins += [(self.bins, channels) for channels in range(1, shape.histograms + 1)]
         if deviation == tails.LEAST_DEVIATION:

@@ -6,6 +6,7 @@ heavier tail than many small ones.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,11 +51,23 @@ def quantile(values: Floats, chance: float) -> float:
     return float(((log_moments - math.log(chance)) / t).min())
 
 
+@lru_cache(maxsize=1024)
+def even_quantile(bins: int, histograms: int, chance: float) -> float:
+    """`quantile`, in deviations, of independent histograms whose bins are equally likely."""
+    freedom = histograms * (bins - 1)
+    return quantile(np.ones(freedom), chance) / (2 * math.sqrt(freedom))
+
+
+def in_units(weights: Floats) -> NDArray[np.int32]:
+    """Weights from 0 to 1 as one row of whole numbers up to FULL_WEIGHT."""
+    return np.round(weights * FULL_WEIGHT).astype(np.int32).ravel()
+
+
 @compiled
 def reach(tally: NDArray[np.int32], weights: NDArray[np.int32], bins: int, rows: int) -> float:
     """In proportion to a far quantile, cheaply: the deviation (23), and Σλ³ / Σλ² for the top λ.
 
-    `tally` counts `rows` samples in each bin, and `weights` are in units of 1 / FULL_WEIGHT.
+    `tally` counts `rows` samples in each bin, and `weights` are `in_units`.
     """
     squares = cubes = 0.0
     share = 1 / rows

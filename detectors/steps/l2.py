@@ -28,7 +28,7 @@ from numpy.typing import NDArray
 from detectors.arrays import Bools, Bytes, Float32s, Floats, Ints
 from detectors.compiled import compiled
 from detectors.histograms.binning import Binning, find_bins
-from detectors.histograms.tails import FULL_WEIGHT, reach
+from detectors.histograms.tails import FULL_WEIGHT, in_units, reach
 from detectors.steps import packing
 from detectors.vectors import filled, lane_sum, load, store, widened
 
@@ -91,7 +91,7 @@ class Fitted(NamedTuple):
     def pack(self, shape: Shape) -> Bytes:
         """The stored form, in which the weights are rounded."""
         weights = np.zeros(shape.width, np.int32)
-        weights[: self.weights.size] = np.round(self.weights * FULL_WEIGHT).ravel()
+        weights[: self.weights.size] = in_units(self.weights)
         history = np.full((shape.depth, shape.histograms), _NO_SYMBOL, np.uint8)
         history[: len(self.history)] = self.history
         return packing.pack([self.deviation, self.reach], self.binning.flat(), weights, history)
