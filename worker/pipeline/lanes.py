@@ -29,7 +29,6 @@ class Lanes:
             )
             for detector in detectors
         ]
-        self._restarts = [detector.restart(channels) for detector in detectors]
         self._fitted_rows: dict[Panel, int] = {}
         self._users: Counter[Panel] = Counter()
         self._free_rows: list[int] = []
@@ -67,8 +66,8 @@ class Lanes:
 
     def restart(self, slot: int) -> None:
         """Leave the stream as it is after an alert."""
-        for lane, state in zip(self._lanes, self._restarts, strict=True):
-            lane.states[slot] = state
+        for detector, lane in zip(self._detectors, self._lanes, strict=True):
+            lane.states[slot] = detector.restart(self._channels)
 
     def step(self, slot_of: Ints, samples: Float32s) -> tuple[Floats, Ints, Floats]:
         """Statistics, spans and thresholds, a row for each detector.
