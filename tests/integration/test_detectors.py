@@ -24,14 +24,14 @@ def test_every_detector_calibrates_learns_and_comes_back_from_the_changelog(app,
     # The kill comes two samples into the change, so each alert rests on restored state.
     app.send(sensors, records[:884])
     worker = app.start(monitors=monitors)
-    app.wait_for_commit(sensors, 884)
+    app.wait_for_commit(sensors, 884, seconds=180)
     worker.kill()
     shutil.rmtree(worker.data_dir)
     app.send(sensors, records[884:])
     for deployment in app, twin:
         deployment.start(monitors=monitors, data_dir=deployment.app_id)
     for deployment in app, twin:
-        deployment.wait_for_commit(sensors, len(records))
+        deployment.wait_for_commit(sensors, len(records), seconds=180)
 
     alerts = sorted(app.alerts(), key=lambda alert: (alert["monitor"], alert["key"]))
     assert alerts == sorted(twin.alerts(), key=lambda alert: (alert["monitor"], alert["key"]))

@@ -13,8 +13,10 @@ from tests.support.commands import COMMAND, clean_environment, json_lines, shift
 from worker.models.binding import Binding
 from worker.models.file import writing_models
 
+PATIENCE = 90  # seconds
 
-def wait_until(condition, what, seconds=180):
+
+def wait_until(condition, what, seconds=PATIENCE):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, f"timed out waiting for {what}"
@@ -113,12 +115,12 @@ class Deployment:
         consumer.close()
         return sum(max(partition.offset, 0) for partition in offsets)
 
-    def wait_for_commit(self, topic, count):
+    def wait_for_commit(self, topic, count, seconds=PATIENCE):
         def done():
             assert any(w.process.poll() is None for w in self.workers), self.workers[-1].log
             return self.committed(topic) >= count
 
-        wait_until(done, f"{count} committed records")
+        wait_until(done, f"{count} committed records", seconds)
 
     def raw_alerts(self):
         """Every alert, repeats included."""
