@@ -7,6 +7,7 @@ import orjson
 
 from worker.models.stream_model import StreamModel
 from worker.pipeline.bank import Crossing
+from worker.pipeline.decode import Sample
 from worker.pipeline.explain import channel_shares
 from worker.pipeline.records import Locator, Record
 from worker.text import key_text, time_text
@@ -34,12 +35,12 @@ class Scored(NamedTuple):
     record: Record
     number: int
     """The alert's `index`."""
-    time: float | None
+    sample: Sample
 
 
 def change_alert(monitor: str, sample: Scored, crossing: Crossing, locate: Locator) -> Alert:
     """The alert for a crossing at `sample`."""
-    key, model, record, index, time = sample
+    key, model, record, index, (time, *_) = sample
     kind, detector, source = "change", crossing.model.detector.name, locate(record.offset)
     identity = [monitor, key.hex(), detector, kind, list(source.values()), record.timestamp]
     fields = {

@@ -35,6 +35,8 @@ class Advance(NamedTuple):
     watched: int
     """Samples that could have raised an alert."""
     allowed_false_alarms: float
+    statistics: Floats
+    """A row for each detector and a column for each sample; NaN where it was not watched."""
 
 
 class Bank:
@@ -87,6 +89,7 @@ class Bank:
         """Apply every sample. A stream that crosses takes its new behaviour for normal."""
         crossings, budgets = [], []
         rows: Ints = np.arange(len(slot_of))
+        every = np.full((len(self._lanes), len(rows)), np.nan)
         # A stream stops at a crossing; the rest of its samples wait for the next round.
         while len(rows):
             slots = np.unique(slot_of)
@@ -96,6 +99,7 @@ class Bank:
             statistics, spans, thresholds = self._lanes.step(slot_of[watched], scaled[watched])
             applied = np.ones(len(rows), np.bool_)
             applied[watched] = ~np.isnan(statistics).any(axis=0)
+            every[:, rows[watched]] = np.where(applied[watched], statistics, np.nan)
             budgets.append(self._arls[slot_of[applied & is_watched]])
             self._history.append(self._recent, slot_of[applied], times[applied], readings[applied])
             crossed = (statistics >= thresholds) & applied[watched]
@@ -114,7 +118,7 @@ class Bank:
             rows, slot_of = rows[~applied], slot_of[~applied]
             times, readings = times[~applied], readings[~applied]
         arls = np.concatenate(budgets)
-        return Advance(crossings, len(arls), float((1 / arls).sum()))
+        return Advance(crossings, len(arls), float((1 / arls).sum()), every)
 
     def _redo_levels(self, slot: int, readings: Floats) -> Scaling:
         """Take rewound levels up to a crossing, and return those that it was judged by."""

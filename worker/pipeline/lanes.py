@@ -33,6 +33,9 @@ class Lanes:
         self._users: Counter[Panel] = Counter()
         self._free_rows: list[int] = []
 
+    def __len__(self) -> int:
+        return len(self._detectors)
+
     def grow(self) -> None:
         """Double the slots."""
         self._lanes = [

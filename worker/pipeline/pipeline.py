@@ -19,6 +19,7 @@ from worker.pipeline.decode import Decoder
 from worker.pipeline.life_cycle import LifeCycle
 from worker.pipeline.records import Locator, Record, Rejection, UnusableError
 from worker.pipeline.stream import Watch
+from worker.pipeline.trace import Point, Score, Tracer
 
 
 class Outcome(NamedTuple):
@@ -59,11 +60,13 @@ class Pipeline:
         edition: Edition,
         counts: Counts,
         storage: Storage = Storage(),  # noqa: B008
+        tracer: Tracer | None = None,
     ) -> None:
         self.monitor = monitor
         self.edition = edition
         """May be replaced between batches. A stream follows at its next sample."""
         self._counts = counts
+        self._tracer = tracer
         self._decoder = Decoder(monitor, limits, counts)
         self._life = LifeCycle(monitor, limits, storage.record_bytes, counts)
         self.cache = StreamCache(monitor.name, self._life, storage.lookup, counts)
@@ -86,6 +89,9 @@ class Pipeline:
             for crossing in advance.crossings:
                 sample = queue.samples[crossing.row]
                 outcome.alerts.append(change_alert(self.monitor.name, sample, crossing, locate))
+            if self._tracer:
+                for scored, statistics in zip(queue.samples, advance.statistics.T, strict=True):
+                    self._tracer(_point(scored, statistics.tolist()))
             self._counts["watched"] += advance.watched
             self._counts.allowed_false_alarms += advance.allowed_false_alarms
         outcome.alerts.sort(key=lambda alert: alert.offset)
@@ -107,13 +113,21 @@ class Pipeline:
             if unknown:
                 self._counts["unknown_channels"] += unknown
             queue = queues[activity.bank]
-            queue.samples.append(Scored(key, activity.model, record, stream.count, sample.time))
+            queue.samples.append(Scored(key, activity.model, record, stream.count, sample))
             queue.slots.append(activity.slot)
             queue.times.append(math.nan if sample.time is None else sample.time)
             queue.readings.extend(readings)
         elif isinstance(activity, Collector):
             self._life.collect(stream, activity, sample)
+            if self._tracer:
+                self._tracer(Point(key, stream.count, sample, ()))
         stream.offset = record.offset
         stream.count += 1
         self.cache.dirty.add(key)
         self._counts["samples"] += 1
+
+
+def _point(scored: Scored, statistics: list[float]) -> Point:
+    pairs = zip(scored.model.panel.models, statistics, strict=True)
+    scores = [Score(m.detector.name, s, m.threshold) for m, s in pairs if not math.isnan(s)]
+    return Point(scored.key, scored.number, scored.sample, tuple(scores))
