@@ -1,6 +1,8 @@
 """From one key's reference rows to its model, with what the user should know of them."""
 
 import logging
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,18 +25,37 @@ _NOTABLE_CORRELATION = 0.3
 _REHEARSED_SAMPLES = 500
 
 
-def fit_model(
-    monitor: Monitor, key: bytes, rows: Collector, fault: Collector | None
-) -> Binding | None:
-    """The key's model, or None if its reference is too short."""
+class Fit(NamedTuple):
+    """What one reference gave."""
+
+    binding: Binding | None
+    """None if the reference is too short."""
+    warnings: tuple[str, ...]
+    """Plain sentences, each of which names its reference."""
+
+
+def fit_model(monitor: Monitor, key: bytes, rows: Collector, fault: Collector | None) -> Fit:
+    """The key's model. Its warnings are logged as well as returned."""
+    fit = _fit(monitor, key, rows, fault)
+    for warning in fit.warnings:
+        log.warning("%s", warning)
+    return fit
+
+
+def _fit(monitor: Monitor, key: bytes, rows: Collector, fault: Collector | None) -> Fit:
     name = f"key {key_text(key)!r}" if key else "the reference"
     if len(rows) < LEAST_REFERENCE_ROWS:
-        log.warning("no model: %s has %d rows, and needs %d", name, len(rows), LEAST_REFERENCE_ROWS)
-        return None
+        shortage = f"{len(rows)} rows, and needs {LEAST_REFERENCE_ROWS}"
+        return Fit(None, (f"There is no model: {name} has {shortage}.",))
+    warnings = []
+    if fault is not None and len(fault) < LEAST_FAULT_ROWS:
+        shortage = f"{len(fault)} examples of the fault, and needs {LEAST_FAULT_ROWS}"
+        warnings.append(f"The model is not aimed at the fault: {name} has {shortage}.")
+        fault = None
     layout, table = rows.table()
     detectors = monitor.build_detectors()
     try:
-        examples = None if fault is None else _fault_table(fault, layout, name)
+        examples = None if fault is None else _fault_table(fault, layout)
         panel = calibrate_panel(
             table,
             detectors,
@@ -46,20 +67,17 @@ def fit_model(
     except ValueError as error:
         raise ShiftwatchError(f"cannot calibrate {name}: {error}") from None
     model = StreamModel.of(panel, layout, detectors)
-    _warn_of_dependence(model, table, name)
+    warnings += _dependence_warnings(model, table, name)
     if examples is not None and not _alarms_on(examples, panel):
-        log.warning("in %s, the examples of the fault look healthy: they raise no alert", name)
+        warnings.append(f"In {name}, the examples of the fault look healthy: they raise no alert.")
     if model.counters:
-        log.warning("in %s, %s look like counters, and are not watched", name, model.counters)
-    return Binding(monitor.name, key, model)
+        counters = ", ".join(map(repr, model.counters))
+        warnings.append(f"In {name}, these look like counters, and are not watched: {counters}.")
+    return Fit(Binding(monitor.name, key, model), tuple(warnings))
 
 
-def _fault_table(fault: Collector, layout: Layout, name: str) -> Floats | None:
-    """The examples in the reference's channels, or None if there are too few."""
-    if len(fault) < LEAST_FAULT_ROWS:
-        shortage = f"{len(fault)} examples of the fault, and needs {LEAST_FAULT_ROWS}"
-        log.warning("%s has %s, so its model is not aimed at that fault", name, shortage)
-        return None
+def _fault_table(fault: Collector, layout: Layout) -> Floats:
+    """The examples in the reference's channels."""
     (channels, _), table = fault.table()
     if missing := [channel for channel in layout.channels if channel not in channels]:
         raise ValueError(f"the examples of the fault have no channel {missing[0]!r}")
@@ -73,16 +91,15 @@ def _alarms_on(examples: Floats, panel: Panel) -> bool:
     )
 
 
-def _warn_of_dependence(model: StreamModel, table: Floats, name: str) -> None:
+def _dependence_warnings(model: StreamModel, table: Floats, name: str) -> Iterator[str]:
     watched = np.flatnonzero(np.isfinite(model.panel.scaling.spread))
     correlations = _neighbour_correlations(table[:, watched])
     if correlations.max(initial=0) > _NOTABLE_CORRELATION:
-        log.warning(
-            "in %s, each reading of %r resembles the one before (correlation %.2f). The detectors "
-            "take samples to be independent, so expect many more false alarms than the budget",
-            name,
-            model.layout.channels[watched[correlations.argmax()]],
-            correlations.max(),
+        channel = model.layout.channels[watched[correlations.argmax()]]
+        yield (
+            f"In {name}, each reading of {channel!r} resembles the one before (correlation "
+            f"{correlations.max():.2f}). The detectors take samples to be independent, so expect "
+            "many more false alarms than the budget."
         )
 
 

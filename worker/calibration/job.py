@@ -6,11 +6,11 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from detectors.calibration import LEAST_REFERENCE_ROWS
-from worker.calibration.fit import fit_model
+from worker.calibration.fit import Fit, fit_model
 from worker.calibration.spool import Spool
 from worker.config.settings import Limits, Monitor
 from worker.errors import ShiftwatchError
-from worker.models.binding import ANY_KEY, Binding
+from worker.models.binding import ANY_KEY
 from worker.pipeline.channels import Collector
 from worker.pipeline.counts import Counts
 from worker.pipeline.decode import Decoder
@@ -54,14 +54,14 @@ class Calibration:
         """How many keys have been read."""
         return self._spool.key_count()
 
-    def models(self, *, pooled: bool) -> Iterator[Binding | None]:
-        """One model for any key, or one for each key; None for a reference that is too short."""
+    def models(self, *, pooled: bool) -> Iterator[Fit]:
+        """One model for any key, or one for each key."""
         threads = os.cpu_count() or 1
-        pending: deque[Future[Binding | None]] = deque()
+        pending: deque[Future[Fit]] = deque()
         pool = ThreadPoolExecutor(threads)
         try:
             for key in [ANY_KEY] if pooled else self._spool.keys():
-                rows = self._rows(self._spool, key)
+                rows = self.reference(key)
                 fault_key = ANY_KEY if self._faults_for_any_key else key
                 fault = self._rows(self._faults, fault_key) if self._faults else None
                 pending.append(pool.submit(fit_model, self._monitor, key, rows, fault))
@@ -70,6 +70,10 @@ class Calibration:
             yield from (future.result() for future in pending)
         finally:
             pool.shutdown(cancel_futures=True)
+
+    def reference(self, key: bytes) -> Collector:
+        """The rows that the model for `key` is fitted to."""
+        return self._rows(self._spool, key)
 
     def close(self) -> None:
         """Delete the spooled samples."""

@@ -151,7 +151,7 @@ def _models(
         job.models(pooled=pooled), 1 if pooled else keys, description="Calibrating"
     )
     made = 0
-    for binding in filter(None, results):
+    for binding in filter(None, (fit.binding for fit in results)):
         made += 1
         name = f"key {key_text(binding.key)!r}" if binding.key else "any key"
         panel = binding.model.panel
