@@ -1,5 +1,6 @@
 """Flags that several commands share, and the settings that they add up to."""
 
+import io
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -11,7 +12,9 @@ from detectors.registry import DEFAULT_DETECTOR, DETECTORS
 from worker.config.loading import load_settings
 from worker.config.settings import Monitor, Settings, listed
 from worker.errors import UsageError
+from worker.files.dates import DATE_ORDERS
 from worker.files.options import FileOptions
+from worker.files.time_column import TIME_UNITS
 from worker.pipeline.times import parse_time
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
@@ -20,6 +23,22 @@ EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 _DETECTOR_HELP = (
     f"One or more, separated by commas: {', '.join(DETECTORS)}.  [default: {DEFAULT_DETECTOR}]"
 )
+_DECIMALS = {"point": ".", "comma": ","}
+_SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+
+
+def _encoding(_context: click.Context, _flag: click.Parameter, name: str | None) -> str | None:
+    try:
+        return None if name is None else io.TextIOWrapper(io.BytesIO(), name).encoding
+    except LookupError:
+        raise click.BadParameter(f"{name!r} is not an encoding, as cp1252 and utf-16 are") from None
+
+
+def _separator(_context: click.Context, _flag: click.Parameter, text: str | None) -> str | None:
+    mark = None if text is None else _SEPARATORS.get(text, text)
+    if mark is not None and (len(mark) != 1 or mark in '"\r\n'):
+        raise click.BadParameter("give one character, or tab or space")
+    return mark
 
 
 def _together(*options: Decorator) -> Decorator:
@@ -55,6 +74,16 @@ file_flags = _together(
     click.option("--ignore", metavar="A,B", multiple=True, help="Columns that are not channels."),
     click.option("--key", metavar="COLUMN", help="The column that holds each row's stream key."),
     click.option("--stream", metavar="NAME", help="Every row's key.  [default: the file's name]"),
+    click.option("--encoding", metavar="NAME", callback=_encoding, help="Such as cp1251."),
+    click.option("--separator", metavar="MARK", callback=_separator, help="Or tab, or space."),
+    click.option("--header-line", metavar="N", type=click.IntRange(1), help="The line of names."),
+    click.option("--decimal", type=click.Choice(list(_DECIMALS)), help="How to read 1.234."),
+    click.option("--date-order", type=click.Choice(DATE_ORDERS), help="How to read 01/02/2026."),
+    click.option(
+        "--time-unit",
+        type=click.Choice(list(TIME_UNITS)),
+        help="Of times that are numbers; days are a spreadsheet's.",
+    ),
 )
 
 
@@ -68,8 +97,15 @@ def file_options_from(flags: dict[str, Any], monitor: Monitor) -> FileOptions:
     """How to read the command's files."""
     if flags["key"] is not None and flags["stream"] is not None:
         raise UsageError("--key and --stream both say what the key is; pass one")
-    given = flags["time"], _names(flags["ignore"]), flags["key"], flags["stream"]
-    return FileOptions(*given, monitor.time_field, monitor.categorical)
+    as_given = "time", "key", "stream", "encoding", "separator", "header_line", "date_order"
+    return FileOptions(
+        **{name: flags[name] for name in (*as_given, "time_unit")},
+        ignore=_names(flags["ignore"]),
+        decimal=_DECIMALS.get(flags["decimal"]),
+        time_field=monitor.time_field,
+        categorical=monitor.categorical,
+        spellings=monitor.channels + monitor.ignore,
+    )
 
 
 def milliseconds(_context: click.Context, _flag: click.Parameter, text: str | None) -> int | None:

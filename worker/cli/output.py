@@ -2,18 +2,25 @@
 
 import logging
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path
 from typing import Any
 
 import orjson
 from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
+from rich.file_proxy import FileProxy
+from rich.markup import escape
+from rich.progress import DownloadColumn, MofNCompleteColumn, Progress
 from rich.table import Table
 from rich.text import Text
 
+from worker.files.options import FileOptions
+from worker.files.reader import FileRecord, read_file
 from worker.text import printable
 
 _QUIET_SECONDS = 5
+_ERASE_LINE = b"\r\x1b[2K"
 
 
 class _Handler(logging.Handler):
@@ -48,9 +55,31 @@ def progress() -> Progress:
     return Progress(*columns, console=Console(stderr=True), redirect_stdout=False)
 
 
+@contextmanager
+def file_records(
+    path: Path, options: FileOptions, verb: str = "Reading", *, quiet: bool = False
+) -> Iterator[Iterator[FileRecord]]:
+    """A file's records. On a terminal, a bar shows the bytes read until the block is left."""
+    bar = Progress(
+        *Progress.get_default_columns(),
+        DownloadColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        disable=not sys.stderr.isatty(),
+    )
+    size = path.stat().st_size if path.is_file() else None
+    task = bar.add_task(escape(f"{verb} {printable(path.name)}"), total=size)
+    records = read_file(path, options, lambda done: bar.update(task, completed=done), quiet=quiet)
+    with bar, closing(records):
+        yield records
+
+
 def print_json(value: Any) -> None:
     """One line of JSON Lines, in UTF-8 whatever the locale."""
-    sys.stdout.buffer.write(orjson.dumps(value) + b"\n")
+    # A bar, which replaces sys.stderr while it is shown, may be on the line that this goes to.
+    shared = isinstance(sys.stderr, FileProxy) and sys.stdout.isatty()
+    sys.stdout.buffer.write(_ERASE_LINE * shared + orjson.dumps(value) + b"\n")
     sys.stdout.buffer.flush()
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from worker.cli import flags as shared
-from worker.files.reader import read_file
+from worker.cli.output import file_records
 from worker.kafka.cluster import Cluster
 from worker.kafka.sending import send_all
 from worker.kafka.topics import existing_topic, plain_topic
@@ -35,10 +35,13 @@ def produce(file: Path, topic: str, create: int | None, **flags: Any) -> None:
     )
     options = shared.file_options_from(flags, next(readers, settings.monitors[0]))
     cluster = Cluster(settings)
-    if file.is_file():  # not a pipe: read it through first, so that a bad file sends nothing
-        sum(1 for _ in read_file(file, options))
+    checked = file.is_file()
+    if checked:  # not a pipe: read it through first, so that a bad file sends nothing
+        with file_records(file, options, "Checking") as records:
+            sum(1 for _ in records)
     if create and topic not in cluster.partition_counts():
         plain_topic(cluster, topic, create)
     target = existing_topic(cluster, topic, "pass --create PARTITIONS")
-    count = send_all(cluster, target, ((r.key, r.value) for r in read_file(file, options)))
+    with file_records(file, options, "Sending", quiet=checked) as records:
+        count = send_all(cluster, target, ((r.key, r.value) for r in records))
     log.info("sent %d messages to %s", count, topic)
