@@ -1,0 +1,1 @@
+"""The measurements behind `python -m scripts.evaluate`: a module for each section."""

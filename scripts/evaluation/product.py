@@ -1,0 +1,41 @@
+"""Shiftwatch's detectors on arrays, through the worker's life cycle. All use of `Bank` is here."""
+
+import numpy as np
+
+from detectors import create
+from detectors.arrays import Floats
+from detectors.baseline import learn_panel
+from detectors.calibration import calibrate_panel
+from scripts.evaluation.watching import Alarm, Run, Watcher
+from worker.pipeline.bank import Bank, Crossing
+from worker.pipeline.explain import channel_shares
+
+_BATCH = 500
+_MICROSECONDS_APART = 300e6  # so that 288 samples are a day
+
+
+def fit(name: str, reference: Floats, arl: float, *, calibrated: bool, seed: int) -> Watcher:
+    """The detector called `name`, with its default settings."""
+    make_panel = calibrate_panel if calibrated else learn_panel
+    panel = make_panel(reference, [create(name)], arl=arl, seed=seed)
+    names = tuple(str(channel) for channel in range(panel.channels))
+
+    def watch(rows: Floats) -> Run:
+        bank = Bank(panel.detectors, panel.channels)
+        slots = np.full(len(rows), bank.add(panel))
+        times = (len(reference) + np.arange(len(rows), dtype=np.float64)) * _MICROSECONDS_APART
+        alarms, watched = [], 0
+        for start in range(0, len(rows), _BATCH):
+            batch = slice(start, start + _BATCH)
+            advance = bank.advance(slots[batch], times[batch], rows[batch])
+            alarms += [_alarm(crossing, start, names) for crossing in advance.crossings]
+            watched += advance.watched
+        return Run(alarms, watched)
+
+    return watch
+
+
+def _alarm(crossing: Crossing, start: int, names: tuple[str, ...]) -> Alarm:
+    row = start + crossing.row
+    shares = channel_shares(names, crossing.before, crossing.after)
+    return Alarm(row, row - crossing.span + 1, int(shares[0]["name"]) if shares else None)
