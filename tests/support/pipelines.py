@@ -1,6 +1,7 @@
 """A pipeline over a dict, in place of a table."""
 
 import math
+from typing import NamedTuple
 
 from worker.config.settings import Limits, Monitor
 from worker.files.reader import FileRecord
@@ -9,11 +10,27 @@ from worker.models.catalog import Catalog, Edition
 from worker.pipeline.counts import Counts
 from worker.pipeline.pipeline import Pipeline, Storage
 
+NOON = 1_772_366_400
 SMALL = {"warmup": 100, "detectors": [{"name": "okcusum", "blocks": 5, "window": 20}]}
 
 
 def records(pairs, start=0):
     return [FileRecord(key, value, offset) for offset, (key, value) in enumerate(pairs, start)]
+
+
+class TimedRecord(NamedTuple):
+    key: bytes
+    value: bytes
+    offset: int
+    timestamp: int
+
+
+def timed(pairs):
+    """A record for each key and second after 2026-03-01T12:00:00Z."""
+    return [
+        TimedRecord(key.encode(), b"%d" % (offset * 7 % 11), offset, (NOON + second) * 1000)
+        for offset, (key, second) in enumerate(pairs)
+    ]
 
 
 def edition(models):

@@ -4,7 +4,7 @@ import re
 from decimal import Decimal
 from typing import Annotated
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, PlainSerializer
 
 _MILLISECONDS = {"w": 604_800_000, "d": 86_400_000, "h": 3_600_000, "m": 60_000, "s": 1000, "ms": 1}
 _PART = re.compile(r"([0-9]+(?:\.[0-9]+)?) *(ms|[smhdw]) *")
@@ -34,5 +34,9 @@ def duration_text(seconds: float) -> str:
     return "".join(parts[:2]) or "0s"
 
 
-Duration = Annotated[float, BeforeValidator(parse_duration)]
+def _exact_text(seconds: float) -> str:
+    return f"{Decimal(repr(seconds)):f}s"
+
+
+Duration = Annotated[float, BeforeValidator(parse_duration), PlainSerializer(_exact_text)]
 """A setting that is written as a text with a unit, and held in seconds."""

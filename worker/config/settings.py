@@ -13,6 +13,7 @@ from detectors.baseline import LEAST_BASELINE_ROWS
 from detectors.reference import require_fault_taker
 from detectors.registry import DEFAULT_DETECTOR
 from detectors.threshold import GREATEST_ARL, LEAST_ARL
+from worker.config.durations import Duration
 from worker.errors import UsageError
 
 _LONGEST_TOPIC = 249
@@ -106,6 +107,17 @@ class Monitor(_Section):
     seed: int = Field(default=0, ge=0, lt=2**63)
     pooled: bool = False
     reference_rows: int = Field(default=20_000, ge=100)
+    silent_after: Duration | None = None
+    expire_after: Duration | None = None
+    muted_keys: Texts = ()
+
+    @model_validator(mode="after")
+    def _check_silence(self) -> Self:
+        if self.silent_after and self.expire_after and self.expire_after < self.silent_after:
+            raise ValueError(
+                "expire_after is shorter than silent_after; both count from a stream's last sample"
+            )
+        return self
 
     @model_validator(mode="after")
     def _check_detectors(self) -> Self:

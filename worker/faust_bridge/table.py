@@ -1,6 +1,6 @@
 """One partition of a Faust table, read and written outside any event."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from types import SimpleNamespace
 from typing import Any
 
@@ -31,14 +31,21 @@ class TablePartition:
         value: bytes | None = self._store._db_for_partition(self._tp.partition).get(key)
         return value
 
+    def scan(self, prefix: bytes) -> Iterator[tuple[bytes, bytes]]:
+        """The entries whose keys start with `prefix`."""
+        for key, value in self._store._db_for_partition(self._tp.partition).items(from_key=prefix):
+            if not key.startswith(prefix):
+                return
+            yield key, value
+
     @property
     def next_offset(self) -> int:
         """The changelog offset up to which this copy is complete."""
         offset = self._store.persisted_offset(self._tp)
         return 0 if offset is None else int(offset) + 1
 
-    def write(self, entries: Sequence[tuple[bytes, bytes]], last_offset: int) -> None:
-        """Store entries that the changelog already holds, up to `last_offset`."""
+    def write(self, entries: Sequence[tuple[bytes, bytes | None]], last_offset: int) -> None:
+        """Store entries that the changelog already holds, up to `last_offset`. None deletes."""
         place = {"tp": self._tp, "partition": self._tp.partition, "offset": last_offset}
         events = [
             SimpleNamespace(message=SimpleNamespace(key=k, value=v, **place)) for k, v in entries

@@ -7,9 +7,11 @@ import orjson
 
 from worker.models.stream_model import StreamModel
 from worker.pipeline.bank import Crossing
+from worker.pipeline.clock import Clock
 from worker.pipeline.decode import Sample
 from worker.pipeline.explain import channel_shares
 from worker.pipeline.records import Locator, Record
+from worker.pipeline.silence import LastSample
 from worker.text import key_text, time_text
 
 SCHEMA_VERSION = 1
@@ -41,23 +43,54 @@ class Scored(NamedTuple):
 def change_alert(monitor: str, sample: Scored, crossing: Crossing, locate: Locator) -> Alert:
     """The alert for a crossing at `sample`."""
     key, model, record, index, (time, *_) = sample
-    kind, detector, source = "change", crossing.model.detector.name, locate(record.offset)
-    identity = [monitor, key.hex(), detector, kind, list(source.values()), record.timestamp]
-    fields = {
-        "schema_version": SCHEMA_VERSION,
-        "id": blake2b(orjson.dumps(identity), digest_size=16).hexdigest(),
-        "type": kind,
-        "monitor": monitor,
-        "key": key_text(key),
+    detector, source = crossing.model.detector.name, locate(record.offset)
+    fields = _heading("change", monitor, key, detector, source, record) | {
         "detector": detector,
         "statistic": crossing.statistic,
         "threshold": crossing.model.threshold,
         "model": model.id,
-        "detected_at": None if time is None else time_text(time),
+        "detected_at": _time(time),
         "index": index,
-        "changed_at": None if crossing.changed_at is None else time_text(crossing.changed_at),
+        "changed_at": _time(crossing.changed_at),
         "change_index": index - crossing.span + 1,
         "channels": channel_shares(model.layout.channels, crossing.before, crossing.after),
         "source": source,
     }
     return Alert(key, record.offset, fields)
+
+
+def silent_alert(
+    monitor: str, last: LastSample, clock: Clock, record: Record, locate: Locator
+) -> Alert:
+    """The alert for a stream that `record`, of whatever key, has shown to be silent."""
+    source = locate(record.offset)
+    fields = _heading("silent", monitor, last.key, None, source, record) | {
+        "detected_at": _time(clock.now),
+        "index": last.number,
+        "last_seen_at": _time(last.time),
+        "silent_seconds": (clock.elapsed - last.elapsed) / 1e6,
+        "source": source,
+    }
+    return Alert(last.key, record.offset, fields)
+
+
+def _heading(
+    kind: str,
+    monitor: str,
+    key: bytes,
+    detector: str | None,
+    source: dict[str, str | int],
+    record: Record,
+) -> dict[str, Any]:
+    identity = [monitor, key.hex(), detector, kind, list(source.values()), record.timestamp]
+    return {
+        "schema_version": SCHEMA_VERSION,
+        "id": blake2b(orjson.dumps(identity), digest_size=16).hexdigest(),
+        "type": kind,
+        "monitor": monitor,
+        "key": key_text(key),
+    }
+
+
+def _time(microseconds: float | None) -> str | None:
+    return None if microseconds is None else time_text(microseconds)

@@ -102,7 +102,7 @@ class LifeCycle:
             model = StreamModel.from_bytes(baseline or b"")
             if model.id != saved.model:
                 raise CorruptError("the stored baseline is not the one that the state was under")
-            stream.baseline_is_stored = True
+            stream.baseline_is_stored, stream.second_baseline = True, saved.second_baseline
         try:
             self._watch(stream, saved.phase, model, saved.sections)
         except (IndexError, ValueError) as error:

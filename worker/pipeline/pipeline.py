@@ -1,25 +1,31 @@
 """The way from a batch of records to its alerts."""
 
+import logging
 import math
 from array import array
 from collections import defaultdict
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from worker.config.settings import Limits, Monitor
 from worker.models.catalog import Edition
-from worker.pipeline.alerts import Alert, Scored, change_alert
+from worker.pipeline.alerts import Alert, Scored, change_alert, silent_alert
 from worker.pipeline.bank import Bank
-from worker.pipeline.cache import Lookup, StreamCache
+from worker.pipeline.cache import Lookup, Scan, StreamCache
 from worker.pipeline.channels import Collector, align
 from worker.pipeline.counts import Counts
-from worker.pipeline.decode import Decoder
+from worker.pipeline.decode import Decoder, Sample
 from worker.pipeline.life_cycle import LifeCycle
+from worker.pipeline.muting import MutedKeys
 from worker.pipeline.records import Locator, Record, Rejection, UnusableError
+from worker.pipeline.silence import Silence
 from worker.pipeline.stream import Watch
+from worker.pipeline.times import record_time
 from worker.pipeline.trace import Point, Score, Tracer
+
+log = logging.getLogger(__name__)
 
 
 class Outcome(NamedTuple):
@@ -32,7 +38,7 @@ class Outcome(NamedTuple):
 class Storage(NamedTuple):
     """The table under a pipeline. By default there is none."""
 
-    lookup: Lookup = lambda _key: None
+    lookup: Lookup | None = None
     record_bytes: float = math.inf
 
 
@@ -70,14 +76,30 @@ class Pipeline:
         self._decoder = Decoder(monitor, limits, counts)
         self._life = LifeCycle(monitor, limits, storage.record_bytes, counts)
         self.cache = StreamCache(monitor.name, self._life, storage.lookup, counts)
+        self._muted = MutedKeys(monitor.muted_keys)
+        self._silence = Silence(monitor) if monitor.silent_after or monitor.expire_after else None
+
+    def resume(self, clock: dict[str, Any] | None, position: int, scan: Scan) -> None:
+        """Before any record: go on from a marker's `clock` and position, over a table's streams."""
+        if self._silence:
+            self._silence.resume(clock, position)
+            for key, saved in self.cache.stored_streams(scan):
+                if not self._silence.enrol(key, saved.offset, saved.samples - 1, saved.heard):
+                    self.cache.expire(key)
+
+    def clock(self) -> dict[str, Any] | None:
+        """What a marker of this moment must keep. None unless the monitor looks for silence."""
+        return self._silence.save() if self._silence else None
 
     def process(self, records: Iterable[Record], locate: Locator) -> Outcome:
         """Apply records, which must come in offset order."""
         outcome = Outcome([], [])
         queues: defaultdict[Bank, _Queue] = defaultdict(_Queue)
+        silence = self._silence
         for record in records:
             try:
-                self._admit(record, queues)
+                sample = self._pass_time(silence, record, outcome, locate) if silence else None
+                self._admit(record, sample, queues)
             except UnusableError as error:
                 outcome.rejections.append(Rejection(record, error.reason, str(error)))
                 self.cache.forget_unstarted(record.key or b"")
@@ -87,24 +109,53 @@ class Pipeline:
             slots, times = np.frombuffer(queue.slots, np.int64), np.frombuffer(queue.times)
             advance = bank.advance(slots, times, readings)
             for crossing in advance.crossings:
-                sample = queue.samples[crossing.row]
-                outcome.alerts.append(change_alert(self.monitor.name, sample, crossing, locate))
+                scored = queue.samples[crossing.row]
+                outcome.alerts.append(change_alert(self.monitor.name, scored, crossing, locate))
             if self._tracer:
                 for scored, statistics in zip(queue.samples, advance.statistics.T, strict=True):
                     self._tracer(_point(scored, statistics.tolist()))
             self._counts["watched"] += advance.watched
             self._counts.allowed_false_alarms += advance.allowed_false_alarms
-        outcome.alerts.sort(key=lambda alert: alert.offset)
-        self._counts["alerts"] += len(outcome.alerts)
-        return outcome
+        self.cache.release_expired()
+        published = [alert for alert in outcome.alerts if alert.key not in self._muted]
+        published.sort(key=lambda alert: alert.offset)
+        self._counts["alerts"] += len(published)
+        self._counts["alerts_muted"] += len(outcome.alerts) - len(published)
+        return Outcome(published, outcome.rejections)
 
-    def _admit(self, record: Record, queues: defaultdict[Bank, _Queue]) -> None:
+    def _pass_time(
+        self, silence: Silence, record: Record, outcome: Outcome, locate: Locator
+    ) -> Sample | None:
+        """Move the clock, even by a repeat. Returns the sample, if its time had to stand in."""
+        sample = None
+        if (time := record_time(record.timestamp)) is None:
+            self._decoder.key(record)
+            sample = self._decoder.sample(record)
+            if (time := sample.time) is None:
+                if not self._counts["untimed"]:
+                    log.warning("silent_after and expire_after need times, and a record has none")
+                self._counts["untimed"] += 1
+                return sample
+        if lapses := silence.advance(time, record.key or b""):
+            for last in lapses.silent:
+                alert = silent_alert(self.monitor.name, last, silence.clock, record, locate)
+                outcome.alerts.append(alert)
+            for key in lapses.expired:
+                self.cache.expire(key)
+            self._counts["streams_expired"] += len(lapses.expired)
+        if silence.clock.doubted is not None:
+            self._counts["times_doubted"] += 1
+        return sample
+
+    def _admit(
+        self, record: Record, sample: Sample | None, queues: defaultdict[Bank, _Queue]
+    ) -> None:
         key = self._decoder.key(record)
         stream = self.cache.streams.get(key) or self.cache.load(key, self.edition)
         if record.offset <= stream.offset:
             self._counts["repeats"] += 1
             return
-        sample = self._decoder.sample(record)
+        sample = sample or self._decoder.sample(record)
         if stream.edition is not self.edition:
             self._life.follow(stream, self.edition, sample)
         activity = stream.activity
@@ -121,6 +172,8 @@ class Pipeline:
             self._life.collect(stream, activity, sample)
             if self._tracer:
                 self._tracer(Point(key, stream.count, sample, ()))
+        if self._silence:
+            stream.heard = self._silence.hear(key, record.offset, stream.count)
         stream.offset = record.offset
         stream.count += 1
         self.cache.dirty.add(key)

@@ -12,6 +12,9 @@ from worker.pipeline.channels import Collector
 
 _ENVELOPE = Envelope("stream state", b"SWST", 1)
 
+Heard = tuple[float, float | None]
+"""The `elapsed` and `now` of the partition's clock at a stream's last sample."""
+
 
 class Phase(StrEnum):
     """Where a stream's idea of normal comes from."""
@@ -42,6 +45,10 @@ class Stream:
     phase: Phase = Phase.LEARNING
     activity: Watch | Collector | None = None
     baseline_is_stored: bool = False
+    second_baseline: bool = False
+    """Which of the key's two places in the table the baseline is in."""
+    heard: Heard | None = None
+    """None unless the monitor looks for silence."""
 
 
 class SavedStream(NamedTuple):
@@ -52,6 +59,8 @@ class SavedStream(NamedTuple):
     phase: Phase
     recipe: str
     """A digest of the settings that learning depends on."""
+    second_baseline: bool
+    heard: Heard | None
     model: str | None
     layout: Layout | None
     """While learning."""
@@ -60,7 +69,14 @@ class SavedStream(NamedTuple):
     @classmethod
     def of(cls, stream: Stream, recipe: str) -> Self:
         """A copy of the stream as it is now."""
-        common = stream.offset, stream.count, stream.phase, recipe
+        common = (
+            stream.offset,
+            stream.count,
+            stream.phase,
+            recipe,
+            stream.second_baseline,
+            stream.heard,
+        )
         if isinstance(watch := stream.activity, Watch):
             return cls(*common, watch.model.id, None, watch.bank.save(watch.slot))
         rows = stream.activity if isinstance(stream.activity, Collector) else Collector()
@@ -77,15 +93,17 @@ class SavedStream(NamedTuple):
         """Raises CorruptError or NewerFormatError."""
         header, sections = _ENVELOPE.open(sealed)
         try:
-            layout = header["layout"]
+            layout, heard = header["layout"], header["heard"]
             return cls(
                 int(header["offset"]),
                 int(header["samples"]),
                 Phase(header["phase"]),
                 header["recipe"],
+                bool(header["second_baseline"]),
+                None if heard is None else (float(heard[0]), heard[1]),
                 header["model"],
                 layout and Layout(tuple(layout["channels"]), layout["array_length"]),
                 [bytes(section) for section in sections],
             )
-        except (KeyError, TypeError, ValueError) as error:
+        except (LookupError, TypeError, ValueError) as error:
             raise CorruptError(f"the stream state cannot be read: {error!r}") from error

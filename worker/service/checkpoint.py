@@ -1,6 +1,6 @@
 """Making a partition's progress durable."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from worker.faust_bridge.batch import Place
 from worker.faust_bridge.group import Group
@@ -10,6 +10,7 @@ from worker.service.marker import MARKER_KEY, Marker
 from worker.service.outbox import Outbox
 
 _SLICE_BYTES = 4 * 2**20
+_DELETIONS_A_SLICE = 2000
 
 
 class PartitionLostError(Exception):
@@ -41,7 +42,9 @@ class Checkpointer:
         """
         entries: list[Entry] = []
         size = 0
-        for entry in _saved(caches):
+        # Copy each stream as late as possible, but choose them all before the first is written.
+        plans = [(cache, *cache.begin_checkpoint()) for cache in caches]
+        for entry in (e for cache, dirty, _ in plans for key in dirty for e in cache.save(key)):
             entries.append(entry)
             size += len(entry[1])
             if size >= _SLICE_BYTES:
@@ -50,8 +53,19 @@ class Checkpointer:
         await self._write_slice([*entries, (MARKER_KEY, marker.to_bytes())])
         if marker.position != self._committed:
             await self._commit(marker.position)
+        for cache, _, expired in plans:
+            await self._delete(cache, expired, marker)
 
-    async def _write_slice(self, entries: list[Entry]) -> None:
+    async def _delete(self, cache: StreamCache, expired: list[bytes], marker: Marker) -> None:
+        """A state guards its records against repeats, so it goes only once `marker` is stored."""
+        for start in range(0, len(expired), _DELETIONS_A_SLICE):
+            keys = expired[start : start + _DELETIONS_A_SLICE]
+            if tombstones := [(name, None) for key in keys for name in cache.remains(key)]:
+                # Recovery waits for the last offset, so that must be one which compaction keeps.
+                await self._write_slice([*tombstones, (MARKER_KEY, marker.to_bytes())])
+            cache.note_deleted(keys)
+
+    async def _write_slice(self, entries: Sequence[tuple[bytes, bytes | None]]) -> None:
         # 1. A stored state is never scored again, so its alerts must be safe first.
         await self._outbox.confirm()
         if self._abandoned:
@@ -70,10 +84,3 @@ class Checkpointer:
         if not await self._group.commit(self._place, offset):
             raise PartitionLostError
         self._committed = offset
-
-
-def _saved(caches: Sequence[StreamCache]) -> Iterator[Entry]:
-    """Copy each stream as late as possible, but choose them all before the first is written."""
-    chosen = [(cache, key) for cache in caches for key in cache.dirty]
-    for cache, key in chosen:
-        yield from cache.save(key)

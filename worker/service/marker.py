@@ -1,6 +1,6 @@
 """The record that ends every checkpoint of a partition."""
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from worker.envelope import CorruptError, Envelope
 
@@ -19,6 +19,8 @@ class Marker(NamedTuple):
     """The version of the catalog under which records from `position` on are scored."""
     scored_until: int | None
     """No record from here on has been scored. None while a worker is busy on the partition."""
+    clocks: dict[str, dict[str, Any]] | None = None
+    """Record time as of `position`, for each monitor that looks for silence."""
 
     def to_bytes(self) -> bytes:
         """The table's value."""

@@ -9,6 +9,7 @@ from worker.errors import ShiftwatchError
 from worker.faust_bridge.batch import Batch, Place
 from worker.faust_bridge.group import Group
 from worker.models.catalog import Edition
+from worker.pipeline.cache import Entry
 from worker.pipeline.pipeline import Pipeline, Storage
 from worker.pipeline.records import Record
 from worker.service.checkpoint import Checkpointer, PartitionLostError
@@ -37,12 +38,16 @@ class Partition:
         self._outbox = Outbox(context.sender, context.alerts, context.dead_letters, place)
         self._writer = Checkpointer(place, group, context.sender, self._outbox, start.position)
         limits, counts = context.settings.limits, context.counts
-        storage = Storage(group.table(place).get, context.changelogs[place.topic].record_bytes)
+        self._table = group.table(place)
+        storage = Storage(self._table.get, context.changelogs[place.topic].record_bytes)
         self._pipelines = [
             Pipeline(monitor, limits, self._edition(monitor.name), counts, storage)
             for monitor in context.settings.monitors
             if place.topic in monitor.topics
         ]
+        for pipeline in self._pipelines:
+            clock = (start.clocks or {}).get(pipeline.monitor.name)
+            pipeline.resume(clock, start.position, self._scan)
 
     async def open(self) -> None:
         """Store the starting point, and ask for records."""
@@ -112,6 +117,9 @@ class Partition:
                 self._outbox.post(pipeline.monitor.name, pipeline.process(records, self._locate))
         self._position = records[-1].offset + 1
 
+    def _scan(self, prefix: bytes) -> Iterator[Entry]:
+        return self._table.scan(prefix)
+
     def _locate(self, offset: int) -> dict[str, str | int]:
         return {"topic": self._place.topic, "partition": self._place.partition, "offset": offset}
 
@@ -138,7 +146,8 @@ class Partition:
     async def _write(self, models: int) -> None:
         at_rest = self.closed or self._parked
         scored_until = max(self._position, self._scored_until) if at_rest else None
-        marker = Marker(self._marker.topic_id, self._position, models, scored_until)
+        clocks = {p.monitor.name: clock for p in self._pipelines if (clock := p.clock())}
+        marker = Marker(self._marker.topic_id, self._position, models, scored_until, clocks or None)
         if marker == self._marker:
             return
         try:
