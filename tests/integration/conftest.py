@@ -6,7 +6,7 @@ from tests.support.deployment import Deployment
 
 @pytest.fixture(scope="session")
 def broker(tmp_path_factory):
-    """The address of a real broker. Without one the tests fail, saying what to install."""
+    """The address of this test worker's own broker. Without one, tests say what to install."""
     with running_broker(tmp_path_factory.mktemp("kafka")) as address:
         yield address
 

@@ -1,18 +1,23 @@
 """A real Kafka broker on loopback: in a container if a Docker engine answers, else from jars."""
 
+import fcntl
 import os
+import random
 import shutil
 import socket
 import subprocess
 import time
 from base64 import urlsafe_b64encode
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import docker
 
 KAFKA_VERSION = "4.4.0"
+PORTS = range(20_000, 30_000)
+PORT_BLOCKS = 16
 
 POM = f"""<project>
   <modelVersion>4.0.0</modelVersion>
@@ -84,20 +89,39 @@ def jar_folder():
 
 def jars():
     target = jar_folder()
-    if not target.is_dir():
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with TemporaryDirectory(dir=target.parent) as scratch:
-            Path(scratch, "pom.xml").write_text(POM)
-            goal = ["dependency:copy-dependencies", "-DoutputDirectory=jars"]
-            subprocess.run(["mvn", "--batch-mode", "--quiet", *goal], cwd=scratch, check=True)
-            Path(scratch, "jars").rename(target)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with (target.parent / "download.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # one test worker downloads, and the others wait
+        if not target.is_dir():
+            download_jars(target)
     return target
 
 
+def download_jars(target):
+    with TemporaryDirectory(dir=target.parent) as scratch:
+        Path(scratch, "pom.xml").write_text(POM)
+        goal = ["dependency:copy-dependencies", "-DoutputDirectory=jars"]
+        subprocess.run(["mvn", "--batch-mode", "--quiet", *goal], cwd=scratch, check=True)
+        Path(scratch, "jars").rename(target)
+
+
 def free_ports(count):
-    with ExitStack() as stack:
-        held = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
-        return [server.getsockname()[1] for server in held]
+    """Loopback ports that stay free until they are used.
+
+    Each test worker has its own block, below the range that the system gives to connections.
+    """
+    worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+    block = PORTS[worker % PORT_BLOCKS :: PORT_BLOCKS]
+    shuffled = random.SystemRandom().sample(block, len(block))  # for two test runs at once
+    return list(islice(filter(is_free, shuffled), count))
+
+
+def is_free(port):
+    try:
+        socket.create_server(("127.0.0.1", port)).close()
+    except OSError:
+        return False
+    return True
 
 
 @contextmanager
