@@ -54,17 +54,17 @@ class Calibration:
         """How many keys have been read."""
         return self._spool.key_count()
 
-    def models(self, *, pooled: bool) -> Iterator[Fit]:
-        """One model for any key, or one for each key."""
+    def models(self, *, pooled: bool) -> Iterator[tuple[bytes, Fit]]:
+        """One model for any key, or one for each key, each beside its key."""
         threads = os.cpu_count() or 1
-        pending: deque[Future[Fit]] = deque()
+        pending: deque[Future[tuple[bytes, Fit]]] = deque()
         pool = ThreadPoolExecutor(threads)
         try:
             for key in [ANY_KEY] if pooled else self._spool.keys():
                 rows = self.reference(key)
                 fault_key = ANY_KEY if self._faults_for_any_key else key
                 fault = self._rows(self._faults, fault_key) if self._faults else None
-                pending.append(pool.submit(fit_model, self._monitor, key, rows, fault))
+                pending.append(pool.submit(self._fit, key, rows, fault))
                 if len(pending) > threads:
                     yield pending.popleft().result()
             yield from (future.result() for future in pending)
@@ -80,6 +80,9 @@ class Calibration:
         self._spool.close()
         if self._faults:
             self._faults.close()
+
+    def _fit(self, key: bytes, rows: Collector, fault: Collector | None) -> tuple[bytes, Fit]:
+        return key, fit_model(self._monitor, key, rows, fault)
 
     def _rows(self, spool: Spool, key: bytes) -> Collector:
         if key == ANY_KEY:

@@ -3,7 +3,7 @@
 import logging
 import os
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,8 @@ from worker.kafka.reading import TopicRecord, TopicScan
 from worker.kafka.topics import existing_topic
 from worker.models.binding import Binding
 from worker.models.file import writing_models
+from worker.report.calibration import CalibrationRecorder
+from worker.report.destination import writing_report
 from worker.text import key_text
 
 log = logging.getLogger(__name__)
@@ -43,6 +45,12 @@ log = logging.getLogger(__name__)
 @click.option(
     "--out", type=click.Path(dir_okay=False, path_type=Path), help="Save the models here."
 )
+@click.option(
+    "--report",
+    type=click.Path(dir_okay=False, path_type=Path),
+    metavar="OUT.html",
+    help="Draw the references, their statistics and the warnings on one page.",
+)
 @click.option("--pooled/--per-key", default=None, help="One model for all keys, or one for each.")
 @shared.config_flag
 @shared.kafka_flags
@@ -54,6 +62,22 @@ def calibrate(**flags: Any) -> None:
     monitors = _monitors(settings, flags)
     for monitor in monitors:
         _check_faults(monitor, flags)
+    others = [flags[name] for name in ("file", "fault_file", "out", "config")]
+    with writing_report(flags["report"], others) if flags["report"] else nullcontext() as page:
+        recorder = CalibrationRecorder(page.tape, len(monitors) > 1) if page else None
+        _calibrate_all(settings, monitors, flags, recorder)
+        if page and recorder:
+            page.write(recorder.contents(_sources(monitors, flags["file"])))
+    if flags["report"]:
+        log.info("the report is in %s", flags["report"])
+
+
+def _calibrate_all(
+    settings: Settings,
+    monitors: list[Monitor],
+    flags: dict[str, Any],
+    recorder: CalibrationRecorder | None,
+) -> None:
     offline = flags["file"] and (flags["fault_file"] or not monitors[0].fault_topics)
     cluster = Cluster(settings) if settings.bootstrap or not offline else None
     publisher = ModelPublisher(cluster) if cluster else None
@@ -65,7 +89,7 @@ def calibrate(**flags: Any) -> None:
         for monitor in monitors:
             with closing(Calibration(monitor, settings.limits)) as job:
                 _read(job, cluster, monitor, flags, bars)
-                for binding in _models(job, monitor, flags, bars):
+                for binding in _models(job, monitor, flags, bars, recorder):
                     for sink in sinks:
                         sink(binding)
         if publisher:
@@ -92,6 +116,12 @@ def _monitors(settings: Settings, flags: dict[str, Any]) -> list[Monitor]:
     if monitors := [monitor for monitor in settings.monitors if monitor.reference_topics]:
         return monitors
     raise UsageError("there is no reference to read; pass --topic or --file")
+
+
+def _sources(monitors: list[Monitor], file: Path | None) -> list[str]:
+    if file:
+        return [key_text(os.fsencode(file.name))]
+    return sorted({topic for monitor in monitors for topic in monitor.reference_topics})
 
 
 def _check_faults(monitor: Monitor, flags: dict[str, Any]) -> None:
@@ -138,7 +168,11 @@ def _topic_records(
 
 
 def _models(
-    job: Calibration, monitor: Monitor, flags: dict[str, Any], bars: Progress
+    job: Calibration,
+    monitor: Monitor,
+    flags: dict[str, Any],
+    bars: Progress,
+    recorder: CalibrationRecorder | None,
 ) -> Iterator[Binding]:
     keys = job.key_count()
     log.info("monitor %s: keys=%d %s", monitor.name, keys, job.counts)
@@ -151,7 +185,13 @@ def _models(
         job.models(pooled=pooled), 1 if pooled else keys, description="Calibrating"
     )
     made = 0
-    for binding in filter(None, (fit.binding for fit in results)):
+    for key, fit in results:
+        binding = fit.binding
+        if recorder:
+            model = binding.model if binding else None
+            recorder.add(monitor.name, key, job.reference(key), model, fit.warnings)
+        if binding is None:
+            continue
         made += 1
         name = f"key {key_text(binding.key)!r}" if binding.key else "any key"
         panel = binding.model.panel

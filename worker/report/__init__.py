@@ -1,0 +1,1 @@
+"""One self-contained HTML page that shows a replay or a calibration."""
