@@ -119,6 +119,8 @@ class _Table:
                 return True
             if first in self._layout.value_columns and _SUMMARY.fullmatch(cells[first]):
                 return True
+        if not self._numeric:  # then no row has readings, and the pipeline says so
+            return False
         if any(type(read(cells[i], line)) is float for i, _, read in self._numbers):
             return False
         # Labels alone make a sample, but not beside words where the numbers should be.

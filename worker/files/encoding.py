@@ -21,6 +21,7 @@ _NOT_TEXT = {
     (b"\x1f\x8b", b"\x28\xb5\x2f\xfd", b"\xfd7zXZ"): "compressed; unpack it first",
     (b"PAR1\x15",): "Parquet; save the table as CSV",
 }
+_BAD_BYTE = re.compile("[\udc80-\udcff]")
 _UNDECODED = re.compile('[^\\s,;|"]{0,20}[\udc80-\udcff][^\\s,;|"]{0,20}')
 # Western words have an accent here and there. In other scripts whole words are outside ASCII.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]")
@@ -59,7 +60,7 @@ def _unmarked_utf16(start: bytes) -> str | None:
 
 
 def _mended(line: str, number: int, encoding: str | None, warn: Warn) -> str:
-    if any("\udc80" <= character <= "\udcff" for character in set(line)):
+    if _BAD_BYTE.search(line):
         word = _UNDECODED.findall(line)[0].encode(errors="surrogateescape")
         raw = line.encode(errors="surrogateescape")
         if encoding or _NOT_WESTERN.search(raw):

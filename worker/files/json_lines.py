@@ -17,6 +17,8 @@ from worker.pipeline.times import TIME_FIELDS
 
 Message = dict[str, Any]
 
+_NOT_NUMBERS = {str, dict, list}
+
 
 def read_json_lines(source: Source, options: FileOptions) -> Iterator[Row]:
     """Each message. A bad line goes through, for the pipeline to turn away."""
@@ -89,6 +91,9 @@ class _Messages:
         return next((name for name in message if name.lower() in TIME_FIELDS), None)
 
     def _edit_numbers(self, message: Message, line: int) -> bool:
+        values = message.get("values")
+        if type(values) is dict and _NOT_NUMBERS.isdisjoint(map(type, values.values())):
+            return False
         edited = False
         for holder, field, name in self._text_fields(message):
             text = holder[field].strip()
