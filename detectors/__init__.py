@@ -3,7 +3,7 @@
 >>> import numpy as np
 >>> import detectors
 >>> rng = np.random.default_rng(0)
->>> model = detectors.calibrate(rng.normal(size=(5000, 4)), detectors.create("okcusum"), arl=1e4)
+>>> model = detectors.calibrate(rng.normal(size=(5000, 4)), detectors.create(), arl=1e4)
 >>> stream = np.vstack([rng.normal(size=(200, 4)), rng.normal(2.0, size=(50, 4))])
 >>> alarms = detectors.Scorer(model).update(stream).statistic >= model.threshold
 >>> 200 <= int(alarms.argmax()) < 205
@@ -19,6 +19,7 @@ from detectors.kcusum import KernelCusum
 from detectors.l2 import WeightedL2
 from detectors.mmdew import Mmdew
 from detectors.model import Model
+from detectors.multiscale import Multiscale
 from detectors.newma import Newma
 from detectors.okcusum import OnlineKernelCusum
 from detectors.registry import DETECTORS, create
@@ -31,6 +32,7 @@ __all__ = [
     "KernelCusum",
     "Mmdew",
     "Model",
+    "Multiscale",
     "Newma",
     "OnlineKernelCusum",
     "Scan",

@@ -9,6 +9,7 @@ import numpy as np
 from detectors.arrays import Bytes, Float32s, Floats, Ints
 from detectors.dimension import effective_dimension
 from detectors.parameters import require_choice
+from detectors.preprocessing.apply import SETTLING
 
 
 class Slots(NamedTuple):
@@ -43,14 +44,18 @@ class Twin(NamedTuple):
 class Detector(ABC):
     """A method and its parameters. It holds no data, so equal detectors can share a batch.
 
-    Samples are standardised, finite float32 rows. A stream's scores are the same, bit for bit,
-    however its samples are cut into batches and wherever its state is saved and restored.
+    Samples are preprocessed float32 rows. A stream's scores are the same, bit for bit, however its
+    samples are cut into batches and wherever its state is saved and restored.
     """
 
     name: ClassVar[str]
     thresholds: ClassVar[tuple[str, ...]] = ("simulated", "formula")
     effort: ClassVar[int] = 1
     """How many times the usual number of samples a threshold is simulated from."""
+    takes_levels: ClassVar[bool] = False
+    """Whether it takes levels in time order, with NaN for no news, in place of innovations."""
+    settling: ClassVar[int] = SETTLING
+    """Samples after an alert that are not watched. One that takes levels is still given them."""
 
     threshold: str = field(default="simulated", kw_only=True)
     """Where the threshold comes from: a simulation, or the paper's `formula`."""
@@ -114,9 +119,13 @@ class Detector(ABC):
         """As `fit`, aimed at a known change, with the detector whose layout the result has."""
         return self, self.fit(reference, rng)
 
-    @abstractmethod
     def formula_threshold(self, fitted: Bytes, reference: Float32s, arl: float) -> float:
         """The threshold that the paper gives for this budget."""
+        raise ValueError(f"{self.name} has no formula for its threshold")
+
+    def tabled_threshold(self, reference: Float32s, arl: float) -> float:
+        """For a detector that takes levels: the threshold that was simulated beforehand."""
+        raise ValueError(f"{self.name} has no table of thresholds")
 
     def gaussian_twin(self, fitted: Bytes, reference: Float32s, arl: float) -> Twin:
         """What to simulate in place of this fit, so that many streams share the simulation."""
@@ -129,8 +138,12 @@ class Detector(ABC):
         """
         return np.zeros(self.state_size(channels), np.uint8)
 
-    def restart(self, channels: int) -> Bytes:
-        """The state after an alert. It has no past, since the reference may no longer hold."""
+    def carry_on(self, fitted: Bytes, channels: int) -> Bytes:
+        """As `start`, for a stream whose next sample directly follows the reference."""
+        return self.start(fitted, channels)
+
+    def restart(self, state: Bytes, channels: int) -> Bytes:
+        """What `state` becomes after an alert: as a rule no past, which may no longer hold."""
         return np.zeros(self.state_size(channels), np.uint8)
 
     @abstractmethod
@@ -140,6 +153,10 @@ class Detector(ABC):
         A stream stops at the first sample whose statistic reaches its threshold. Its later
         samples in this batch are not applied, and their statistic is NaN.
         """
+
+    def blame(self, fitted: Bytes, state: Bytes, channels: int) -> Floats | None:
+        """Each channel's weight in the last statistic, if the method can tell."""
+        return None
 
     def save(self, state: Bytes, channels: int) -> bytes:
         """The part of a state that cannot be rebuilt; no longer than the state."""

@@ -14,7 +14,8 @@ from detectors.arrays import Floats
 from detectors.base import Detector
 from detectors.dimension import effective_dimension
 from detectors.model import Model, Panel
-from detectors.reference import prepare
+from detectors.preprocessing.fitting import Cycle
+from detectors.reference import checked, prepare, seen_by
 from detectors.sharing import shared_arl
 from detectors.threshold import require_budget, simulate_threshold
 
@@ -31,9 +32,20 @@ def learn(
     arl: float,
     seed: int = 0,
     categorical: Sequence[int] = (),
+    times: ArrayLike | None = None,
+    season: Cycle = "auto",
 ) -> Model:
-    """A model fitted on all of `baseline`. The budget holds on average over many streams."""
-    return learn_panel(baseline, [detector], arl=arl, seed=seed, categorical=categorical).models[0]
+    """A model for the samples that follow `baseline`. The budget holds on average over streams."""
+    panel = learn_panel(
+        baseline,
+        [detector],
+        arl=arl,
+        seed=seed,
+        categorical=categorical,
+        times=times,
+        season=season,
+    )
+    return panel.models[0]
 
 
 def learn_panel(
@@ -43,23 +55,30 @@ def learn_panel(
     arl: float,
     seed: int = 0,
     categorical: Sequence[int] = (),
+    times: ArrayLike | None = None,
+    season: Cycle = "auto",
 ) -> Panel:
     """As `learn`, for detectors that share the budget."""
     require_budget(arl)
-    scaling, rows = prepare(baseline, LEAST_BASELINE_ROWS, detectors, categorical)
-    sized = tuple(detector.sized_for(len(rows)) for detector in detectors)
+    table = checked(baseline, LEAST_BASELINE_ROWS, detectors, categorical)
+    plan, prepared = prepare(table, detectors, categorical, times, season)
+    sized = tuple(detector.sized_for(len(table)) for detector in detectors)
     each = arl
     if len(sized) > 1:
-        each = _gaussian_shared_arl(sized, len(rows), effective_dimension(rows), arl)
+        dimension = effective_dimension(prepared.innovations)
+        each = _gaussian_shared_arl(sized, len(table), dimension, arl)
     models = []
     for detector in sized:
+        rows = seen_by(detector, prepared)
         fitted = detector.fit(rows, np.random.default_rng(seed))
-        if detector.threshold == "simulated":
+        if detector.takes_levels:
+            threshold = detector.tabled_threshold(rows, each)
+        elif detector.threshold == "simulated":
             twin, channels, factor = detector.gaussian_twin(fitted, rows, each)
             threshold = factor * _gaussian_threshold(twin, channels, len(rows), each)
         else:
             threshold = detector.formula_threshold(fitted, rows, each)
-        models.append(Model(detector, fitted, scaling, threshold, arl, len(rows)))
+        models.append(Model(detector, fitted, plan, threshold, arl, len(rows), learned=True))
     return Panel(tuple(models))
 
 

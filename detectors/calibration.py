@@ -10,7 +10,9 @@ from detectors.arrays import Bytes, Float32s, Floats, Ints
 from detectors.base import Detector
 from detectors.compiled import compiled
 from detectors.model import Model, Panel
-from detectors.reference import prepare, prepare_fault
+from detectors.preprocessing.fitting import Cycle
+from detectors.reference import checked, prepare, prepare_fault, seen_by
+from detectors.rehearsal import rehearse
 from detectors.sharing import shared_arl
 from detectors.threshold import require_budget, simulate_threshold
 
@@ -35,15 +37,25 @@ def calibrate(
     seed: int = 0,
     categorical: Sequence[int] = (),
     fault: ArrayLike | None = None,
+    times: ArrayLike | None = None,
+    season: Cycle = "auto",
 ) -> Model:
     """A model that raises one false alarm per `arl` samples of data like `reference`.
 
-    The rows are taken to be independent. At least half are held out for the threshold. The
-    `categorical` columns hold labels, and `fault` has examples of a change to aim at; both are for
-    `l2`. Raises ValueError for a reference that is too short or a budget out of range.
+    The rows are in time order, and `times` are in seconds. `season` is a cycle's length, in seconds
+    or, with no times, in samples; or None to look for none. The `categorical` columns hold labels,
+    and `fault` has examples of a change to aim at; both are for `l2`. Raises ValueError for a
+    reference that is too short or a budget out of range.
     """
     panel = calibrate_panel(
-        reference, [detector], arl=arl, seed=seed, categorical=categorical, fault=fault
+        reference,
+        [detector],
+        arl=arl,
+        seed=seed,
+        categorical=categorical,
+        fault=fault,
+        times=times,
+        season=season,
     )
     return panel.models[0]
 
@@ -56,19 +68,32 @@ def calibrate_panel(
     seed: int = 0,
     categorical: Sequence[int] = (),
     fault: ArrayLike | None = None,
+    times: ArrayLike | None = None,
+    season: Cycle = "auto",
 ) -> Panel:
     """As `calibrate`, for detectors that share the budget."""
     require_budget(arl)
-    scaling, rows = prepare(reference, LEAST_REFERENCE_ROWS, detectors, categorical)
-    faulty = None if fault is None else prepare_fault(fault, scaling, detectors)
+    table = checked(reference, LEAST_REFERENCE_ROWS, detectors, categorical)
+    plan, prepared = prepare(table, detectors, categorical, times, season)
+    faulty = None if fault is None else prepare_fault(fault, plan, detectors)
     rng = np.random.default_rng(seed)
-    rng.shuffle(rows)
-    fits = [_fit(detector, rows, faulty, rng) for detector in detectors]
-    each = shared_arl(detectors, _simulation(fits, rows, rng), arl)
-    models = [
-        Model(fit.detector, fit.fitted, scaling, _threshold(fit, rows, each, rng), arl, len(rows))
-        for fit in fits
+    # Innovations are as if independent, so to resample them is to resample through the fitted model.
+    shuffled = rng.permutation(prepared.innovations)
+    fits = [
+        _Fit(d, d.fit(prepared.levels, rng), len(table))
+        if d.takes_levels
+        else _fit(d, shuffled, faulty, rng)
+        for d in detectors
     ]
+    each = shared_arl(detectors, _simulation(fits, shuffled, rng), arl)
+    models = []
+    for fit in fits:
+        detector, in_order, interval = fit.detector, seen_by(fit.detector, prepared), None
+        threshold = _threshold(fit, in_order if detector.takes_levels else shuffled, each, rng)
+        if detector.threshold == "simulated":
+            raised, low, high = rehearse(detector, in_order, np.random.default_rng(seed))
+            threshold, interval = threshold * raised, (threshold * low, threshold * high)
+        models.append(Model(detector, fit.fitted, plan, threshold, arl, len(table), interval))
     return Panel(tuple(models))
 
 
@@ -83,6 +108,8 @@ def _fit(
 
 
 def _threshold(fit: _Fit, rows: Float32s, arl: float, rng: np.random.Generator) -> float:
+    if fit.detector.takes_levels:
+        return fit.detector.tabled_threshold(rows, arl)
     if fit.detector.threshold != "simulated":
         return fit.detector.formula_threshold(fit.fitted, rows[: fit.rows], arl)
     run = _simulation([fit], rows, rng)

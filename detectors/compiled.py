@@ -14,14 +14,25 @@ from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
+
 
 def compiled(function: Function) -> Function:
     """Compile `function`, cached on disk and free of the GIL. It cannot allocate arrays.
 
     Numba's runtime is off because it counts references atomically for every slice taken.
     """
-    options = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
-    return cast(Function, numba.njit(**options)(function))
+    return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """As `compiled`, for a part of a loop so short that calling it would cost more than it does."""
+    return cast(Function, numba.njit(**_OPTIONS, forceinline=True)(function))
+
+
+def uncompiled(function: Function) -> Function:
+    """The Python behind a compiled function. Only that can return views of an array to Python."""
+    return cast(Function, cast(Any, function).py_func)
 
 
 def _fma(_context: Any, _a: Any, _b: Any, _c: Any) -> Any:

@@ -149,7 +149,7 @@ class WeightedL2(Detector):
         shape = self.shape(channels)
         return l2.state_after(shape, l2.Fitted.unpack(shape, fitted).history)
 
-    def restart(self, channels: int) -> Bytes:
+    def restart(self, state: Bytes, channels: int) -> Bytes:
         return l2.tallying_state(self.shape(channels))
 
     def step(self, slots: Slots, slot_of: Ints, samples: Float32s) -> Scores:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from detectors.arrays import Bytes
 from detectors.base import Detector
-from detectors.scaling import Scaling
+from detectors.preprocessing.plan import Plan
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,17 +14,27 @@ class Model:
     detector: Detector
     """The detector as fitted, which a short reference may have shrunk."""
     fitted: Bytes
-    scaling: Scaling
+    plan: Plan
+    """The preprocessing."""
     threshold: float
     arl: float
     """The budget that the threshold was set for, or shares: watched samples per false alarm."""
     rows: int
     """The length of the reference."""
+    threshold_range: tuple[float, float] | None = None
+    """For a calibrated model, a 90% interval for the threshold that its reference asks."""
+    learned: bool = False
+    """Whether it is for the samples that directly follow its reference."""
 
     @property
     def channels(self) -> int:
         """The number of channels in a sample."""
-        return len(self.scaling.centre)
+        return self.plan.shape.channels
+
+    def first_state(self) -> Bytes:
+        """The detector's state before a stream's first sample."""
+        begin = self.detector.carry_on if self.learned else self.detector.start
+        return begin(self.fitted, self.channels)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +49,8 @@ class Panel:
         return tuple(model.detector for model in self.models)
 
     @property
-    def scaling(self) -> Scaling:
-        return self.models[0].scaling
+    def plan(self) -> Plan:
+        return self.models[0].plan
 
     @property
     def arl(self) -> float:

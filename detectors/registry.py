@@ -10,14 +10,23 @@ from detectors.base import Detector
 from detectors.kcusum import KernelCusum
 from detectors.l2 import WeightedL2
 from detectors.mmdew import Mmdew
+from detectors.multiscale import Multiscale
 from detectors.newma import Newma
 from detectors.okcusum import OnlineKernelCusum
 from detectors.scanb import ScanB
 
-_ALL: tuple[type[Detector], ...] = (OnlineKernelCusum, ScanB, KernelCusum, Newma, Mmdew, WeightedL2)
+_ALL: tuple[type[Detector], ...] = (
+    Multiscale,
+    OnlineKernelCusum,
+    ScanB,
+    KernelCusum,
+    Newma,
+    Mmdew,
+    WeightedL2,
+)
 
 DETECTORS: Mapping[str, type[Detector]] = MappingProxyType({kind.name: kind for kind in _ALL})
-DEFAULT_DETECTOR = OnlineKernelCusum.name
+DEFAULT_DETECTOR = Multiscale.name
 
 
 def create(name: str = DEFAULT_DETECTOR, /, **parameters: Any) -> Detector:

@@ -18,10 +18,10 @@ def shared_arl(
 
     `run(length)` gives every detector's statistics on one new healthy stream. Detectors often
     alarm on the same fluke, so less is needed than `arl` times their number. A formula's real run
-    length is unknown, and with one the budget is simply divided.
+    length is unknown, and levels cannot be resampled: with either the budget is simply divided.
     """
     count = len(detectors)
-    if count == 1 or any(detector.threshold != "simulated" for detector in detectors):
+    if count == 1 or any(d.threshold != "simulated" or d.takes_levels for d in detectors):
         return count * arl
     length = min(int(arl), _LONGEST_RUN)
     peaks = np.array([[statistics.max() for statistics in run(length)] for _ in range(_RUNS)])

@@ -12,7 +12,7 @@ from detectors.arrays import Floats
 from detectors.calibration import calibrate_panel
 from detectors.model import Panel
 from scripts.choices import EXAMPLE, detectors_from
-from worker.pipeline.bank import Bank
+from worker.pipeline.bank import Bank, Kind
 
 REFERENCE_ROWS, REFERENCES, TRIALS = 10_000, 10, 40
 # A change comes at a random moment, because MMDEW's splits fall on powers of two.
@@ -47,12 +47,12 @@ def outcomes(panel: Panel, change: Change, rng: np.random.Generator) -> list[tup
 
     Trials with a false alarm before the change are left out.
     """
-    bank, found = Bank(panel.detectors, panel.channels), []
+    bank, found = Bank(Kind.of(panel)), []
     for healthy in rng.integers(LEAST_HEALTHY, MOST_HEALTHY, TRIALS):
         rows = rng.standard_normal((healthy + CHANGED, panel.channels))
         rows[healthy:] = change(rows[healthy:])
         slots = np.full(len(rows), bank.add(panel))
-        crossings = bank.advance(slots, np.zeros(len(rows)), rows).crossings
+        crossings = bank.advance(slots, np.zeros(len(rows)), rows).changes
         if not crossings:
             found.append((np.inf, np.nan))
         elif (delay := crossings[0].row + 1 - healthy) > 0:

@@ -19,7 +19,7 @@ from detectors.baseline import learn_panel
 from detectors.calibration import calibrate_panel
 from detectors.model import Panel
 from scripts.choices import EXAMPLE, detectors_from
-from worker.pipeline.bank import Bank
+from worker.pipeline.bank import Bank, Kind
 
 BATCH = 1000
 WAYS: dict[str, tuple[Callable[..., Panel], int, float, float]] = {
@@ -30,13 +30,13 @@ WAYS: dict[str, tuple[Callable[..., Panel], int, float, float]] = {
 
 def watch(panel: Panel, samples: int, rng: np.random.Generator) -> tuple[int, int]:
     """Watched samples and false alarms of one healthy stream."""
-    bank = Bank(panel.detectors, panel.channels)
+    bank = Bank(Kind.of(panel))
     slots, times = np.full(BATCH, bank.add(panel)), np.zeros(BATCH)
     batches = [
         bank.advance(slots, times, rng.standard_normal((BATCH, panel.channels)))
         for _ in range(-(-samples // BATCH))
     ]
-    return sum(b.watched for b in batches), sum(len(b.crossings) for b in batches)
+    return sum(b.watched for b in batches), sum(len(b.changes) for b in batches)
 
 
 def realised(

@@ -6,8 +6,8 @@ import numpy as np
 
 from detectors.arrays import Bools, Bytes, Float32s, Floats
 from detectors.compiled import compiled
-from detectors.levels import LEAST_LABEL
 from detectors.linear import project
+from detectors.preprocessing.apply import LEAST_LABEL
 
 # In standard units. Projections closer than this are one value, apart by rounding alone.
 _TIE = 1e-4

@@ -11,7 +11,8 @@ from detectors.arrays import Floats, Ints
 from detectors.histograms.binning import shares
 from detectors.l2 import WeightedL2
 from detectors.parameters import require_number
-from detectors.reference import prepare
+from detectors.preprocessing.fitting import standardised
+from detectors.reference import checked
 
 _MOST_PIECES = 200
 _SHUFFLES_PER_ALARM = 10
@@ -47,7 +48,8 @@ def scan(
     """
     detector = detector or WeightedL2()
     require_number("level", level, 1e-4, 0.5)
-    _, rows = prepare(recording, 2 * detector.min_window + 2, [detector], categorical)
+    table = checked(recording, 2 * detector.min_window + 2, [detector], categorical)
+    rows = standardised(table, categorical)
     rng = np.random.default_rng(seed)
     symbols = detector.binning_for(rows, rng).symbols(rows)
     # A long recording is split between pieces only, and its oldest few rows are left out.

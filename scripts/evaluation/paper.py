@@ -10,7 +10,7 @@ from scripts.evaluation.methods import Case, Fitted, fits
 from scripts.evaluation.plan import Effort, Job, Plan, Section
 from scripts.evaluation.tables import Figure, Target
 from scripts.evaluation.watching import Baseline
-from scripts.papers.okcusum import _SETTINGS
+from scripts.papers.okcusum import SETTINGS
 from scripts.papers.trials import Source
 
 _ARL, _BASELINE, _HEALTHY, _CHANGED = 1000, Baseline(2500, calibrated=True), 100, 300
@@ -30,11 +30,11 @@ class Measured(NamedTuple):
 def measure(method: str, channels: int, effort: Effort, seed: int = 0) -> Measured:
     """One method on the settings with 20 channels, or on that with 50."""
     references = effort.calibrations
-    delays: dict[str, list[float]] = {name: [] for name, _, _ in _SETTINGS[channels]}
+    delays: dict[str, list[float]] = {name: [] for name, _, _ in SETTINGS[channels]}
     runs = []
     for fitted in fits(method, Case("independent", channels, _BASELINE, _ARL), references, seed):
         runs.append(fitted.watch(fitted.healthy(math.ceil(effort.budgets * _ARL / references))))
-        for name, changed, _ in _SETTINGS[channels]:
+        for name, changed, _ in SETTINGS[channels]:
             trials = (_delay(fitted, changed) for _ in range(math.ceil(effort.trials / references)))
             delays[name] += [delay for delay in trials if delay > 0]
     return Measured(delays, sum(run.watched for run in runs), sum(len(run.alarms) for run in runs))
@@ -58,7 +58,7 @@ def _delay_figure(name: str, paper: float, delays: list[float]) -> Figure:
 
 def _figures(method: str, effort: Effort, seed: int) -> list[Figure]:
     delays, budgets = [], []
-    for channels, settings in _SETTINGS.items():
+    for channels, settings in SETTINGS.items():
         found, watched, alarms = measure(method, channels, effort, seed)
         delays += [_delay_figure(name, paper, found[name]) for name, _, (paper, _) in settings]
         arl = watched / max(alarms, 1)

@@ -7,8 +7,7 @@ from detectors.arrays import Floats
 from detectors.baseline import learn_panel
 from detectors.calibration import calibrate_panel
 from scripts.evaluation.watching import Alarm, Run, Watcher
-from worker.pipeline.bank import Bank, Crossing
-from worker.pipeline.explain import channel_shares
+from worker.pipeline.bank import Bank, Kind
 
 _BATCH = 500
 _MICROSECONDS_APART = 300e6  # so that 288 samples are a day
@@ -17,25 +16,21 @@ _MICROSECONDS_APART = 300e6  # so that 288 samples are a day
 def fit(name: str, reference: Floats, arl: float, *, calibrated: bool, seed: int) -> Watcher:
     """The detector called `name`, with its default settings."""
     make_panel = calibrate_panel if calibrated else learn_panel
-    panel = make_panel(reference, [create(name)], arl=arl, seed=seed)
-    names = tuple(str(channel) for channel in range(panel.channels))
+    seconds = np.arange(len(reference)) * _MICROSECONDS_APART / 1e6
+    panel = make_panel(reference, [create(name)], arl=arl, seed=seed, times=seconds)
 
     def watch(rows: Floats) -> Run:
-        bank = Bank(panel.detectors, panel.channels)
+        bank = Bank(Kind.of(panel))
         slots = np.full(len(rows), bank.add(panel))
         times = (len(reference) + np.arange(len(rows), dtype=np.float64)) * _MICROSECONDS_APART
         alarms, watched = [], 0
         for start in range(0, len(rows), _BATCH):
             batch = slice(start, start + _BATCH)
             advance = bank.advance(slots[batch], times[batch], rows[batch])
-            alarms += [_alarm(crossing, start, names) for crossing in advance.crossings]
+            for change in advance.changes:
+                row = start + change.row
+                alarms.append(Alarm(row, row - change.span + 1, change.explanation.leader))
             watched += advance.watched
         return Run(alarms, watched)
 
     return watch
-
-
-def _alarm(crossing: Crossing, start: int, names: tuple[str, ...]) -> Alarm:
-    row = start + crossing.row
-    shares = channel_shares(names, crossing.before, crossing.after)
-    return Alarm(row, row - crossing.span + 1, int(shares[0]["name"]) if shares else None)

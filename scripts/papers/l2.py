@@ -12,7 +12,7 @@ from detectors.arrays import Floats
 from detectors.histograms import directions
 from detectors.histograms.binning import Binning, shares
 from detectors.histograms.weights import optimal_weights
-from detectors.levels import LEAST_LABEL
+from detectors.preprocessing.apply import LEAST_LABEL
 from detectors.steps.l2 import Fitted
 from detectors.theory import l2 as theory
 from scripts.papers.findings import Check, Curve, Estimate, Findings, no_slower

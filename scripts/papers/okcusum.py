@@ -17,7 +17,7 @@ _KINDS: tuple[type[BlockDetector], ...] = OnlineKernelCusum, ScanB
 _ARL, _REFERENCES, _TRIALS, _SLACK = 1000, 6, 200, 1.2
 _ARLS = [300.0, 1000.0, 3000.0, 10_000.0]
 # For each number of channels: the name, the changed distribution, and the two delays in the paper.
-_SETTINGS: dict[int, list[tuple[str, Source, tuple[float, float]]]] = {
+SETTINGS: dict[int, list[tuple[str, Source, tuple[float, float]]]] = {
     20: [
         ("1, mean mixture", mixture(7 / 8, normal(20, 1 / 4), normal(20)), (28.6, 35.4)),
         ("3, Laplace", lambda rng, n: rng.laplace(1 / 2, 1 / 4, (n, 20)), (14.7, 26.5)),
@@ -43,7 +43,7 @@ def _trials(detector: BlockDetector, channels: int, rows: int, rng: np.random.Ge
 
 def _settings(rng: np.random.Generator) -> Iterator[Check]:
     for which, kind in enumerate(_KINDS):
-        for channels, settings in _SETTINGS.items():
+        for channels, settings in SETTINGS.items():
             means = []
             for _ in range(_REFERENCES):
                 trials = _trials(kind(blocks=30, window=80), channels, 2500, rng)

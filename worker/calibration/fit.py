@@ -1,7 +1,6 @@
 """From one key's reference rows to its model, with what the user should know of them."""
 
 import logging
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,18 +9,19 @@ from detectors import Scorer
 from detectors.arrays import Floats
 from detectors.calibration import LEAST_REFERENCE_ROWS, calibrate_panel
 from detectors.model import Panel
+from detectors.preprocessing.season import mean_interval
 from detectors.reference import LEAST_FAULT_ROWS
-from detectors.scaling import fill_missing
+from worker.calibration.flaws import reference_flaws
 from worker.config.settings import Monitor
 from worker.errors import ShiftwatchError
 from worker.models.binding import Binding
 from worker.models.stream_model import Layout, StreamModel
 from worker.pipeline.channels import Collector
+from worker.pipeline.fitting import fit_options, remarks
 from worker.text import key_text
 
 log = logging.getLogger(__name__)
 
-_NOTABLE_CORRELATION = 0.3
 _REHEARSED_SAMPLES = 500
 
 
@@ -56,23 +56,17 @@ def _fit(monitor: Monitor, key: bytes, rows: Collector, fault: Collector | None)
     detectors = monitor.build_detectors()
     try:
         examples = None if fault is None else _fault_table(fault, layout)
-        panel = calibrate_panel(
-            table,
-            detectors,
-            arl=monitor.arl,
-            seed=monitor.seed,
-            categorical=monitor.categorical_among(layout.channels),
-            fault=examples,
-        )
+        if monitor.budget_seconds and not mean_interval(rows.seconds):
+            raise ValueError("a budget in time needs the samples' times; state arl in samples")
+        options = fit_options(monitor, layout, rows)
+        panel = calibrate_panel(table, detectors, fault=examples, **options)
     except ValueError as error:
         raise ShiftwatchError(f"cannot calibrate {name}: {error}") from None
-    model = StreamModel.of(panel, layout, detectors)
-    warnings += _dependence_warnings(model, table, name)
+    model = StreamModel.of(panel, layout, detectors, monitor.budget_seconds)
+    found = [*remarks(monitor, rows, model), *reference_flaws(model, table, rows.seconds)]
     if examples is not None and not _alarms_on(examples, panel):
-        warnings.append(f"In {name}, the examples of the fault look healthy: they raise no alert.")
-    if model.counters:
-        counters = ", ".join(map(repr, model.counters))
-        warnings.append(f"In {name}, these look like counters, and are not watched: {counters}.")
+        found.append("the examples of the fault look healthy: they raise no alert.")
+    warnings += [f"In {name}, {remark}" for remark in found]
     return Fit(Binding(monitor.name, key, model), tuple(warnings))
 
 
@@ -89,23 +83,3 @@ def _alarms_on(examples: Floats, panel: Panel) -> bool:
     return any(
         Scorer(model).update(stream).statistic.max() >= model.threshold for model in panel.models
     )
-
-
-def _dependence_warnings(model: StreamModel, table: Floats, name: str) -> Iterator[str]:
-    watched = np.flatnonzero(np.isfinite(model.panel.scaling.spread))
-    correlations = _neighbour_correlations(table[:, watched])
-    if correlations.max(initial=0) > _NOTABLE_CORRELATION:
-        channel = model.layout.channels[watched[correlations.argmax()]]
-        yield (
-            f"In {name}, each reading of {channel!r} resembles the one before (correlation "
-            f"{correlations.max():.2f}). The detectors take samples to be independent, so expect "
-            "many more false alarms than the budget."
-        )
-
-
-def _neighbour_correlations(table: Floats) -> Floats:
-    rows = fill_missing(table)
-    rows = rows - np.median(rows, axis=0)  # so that a constant is exactly 0
-    rows -= rows.mean(axis=0)
-    found: Floats = (rows[1:] * rows[:-1]).sum(axis=0) / np.maximum((rows**2).sum(axis=0), 1e-300)
-    return found

@@ -23,14 +23,14 @@ class Spool:
         self._db = sqlite3.connect("")
         self._db.executescript(
             "PRAGMA temp_store = FILE; PRAGMA journal_mode = OFF; PRAGMA cache_size = -32000;"
-            "CREATE TABLE samples (key BLOB, names BLOB, readings BLOB, length INTEGER);"
+            "CREATE TABLE samples (key BLOB, names BLOB, readings BLOB, length INTEGER, time REAL);"
             "CREATE INDEX by_key ON samples (key);"
         )
 
     def add(self, key: bytes, sample: Sample) -> None:
         """Keep one sample."""
         row = key, orjson.dumps(sample.names), sample.readings.tobytes(), sample.array_length
-        self._db.execute("INSERT INTO samples VALUES (?, ?, ?, ?)", row)
+        self._db.execute("INSERT INTO samples VALUES (?, ?, ?, ?, ?)", (*row, sample.time))
 
     def key_count(self) -> int:
         """How many keys there are."""
@@ -43,14 +43,15 @@ class Spool:
     def collect(self, key: bytes, count: int, rows: Collector) -> None:
         """Add the key's latest `count` samples to `rows`, oldest first, but for any that misfit."""
         query = (
-            "SELECT names, readings, length FROM samples WHERE key = ? ORDER BY rowid DESC LIMIT ?"
+            "SELECT names, readings, length, time FROM samples "
+            "WHERE key = ? ORDER BY rowid DESC LIMIT ?"
         )
         found = self._db.execute(query, (key, count)).fetchall()
-        lengths = Counter(length for _, _, length in found if length is not None)
+        lengths = Counter(length for _, _, length, _ in found if length is not None)
         usual = (None, *(length for length, _ in lengths.most_common(1)))
-        for names, readings, length in reversed(found):
+        for names, readings, length, time in reversed(found):
             if length in usual:
-                sample = Sample(None, tuple(orjson.loads(names)), array("d", readings), length)
+                sample = Sample(time, tuple(orjson.loads(names)), array("d", readings), length)
                 with suppress(UnusableError):
                     rows.add(sample, rows.widened_for(sample, self._limits.channels))
 

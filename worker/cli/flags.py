@@ -60,13 +60,23 @@ kafka_flags = _together(
 )
 detector_flags = _together(
     click.option("--detector", metavar="NAME", help=_DETECTOR_HELP),
-    click.option("--arl", type=float, help="Watched samples per false alarm.  [default: 100000]"),
+    click.option(
+        "--arl",
+        metavar="N|TIME",
+        help="Watched samples, or a time such as 30d, per false alarm.  [default: 100000]",
+    ),
     click.option("--warmup", type=int, help="Samples that a key learns from.  [default: 500]"),
 )
 detection_flags = _together(
     click.option("--monitor", metavar="NAME", help="Use this monitor of the configuration alone."),
     detector_flags,
     click.option("--categorical", metavar="A,B", help="Channels that hold labels, for l2."),
+    click.option("--season", metavar="TIME", help="A cycle such as 1d, or none.  [default: auto]"),
+    click.option(
+        "--after-alert", metavar="relearn|hold", help="What is normal then.  [default: relearn]"
+    ),
+    click.option("--min-effect", type=float, help="The least change, in standard deviations."),
+    click.option("--direction", metavar="up|down|both", help="Of a change of level."),
     click.option("--seed", type=int, help="[default: 0]"),
 )
 file_flags = _together(

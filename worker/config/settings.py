@@ -2,19 +2,30 @@
 
 import re
 from collections.abc import Sequence
+from datetime import timedelta
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    field_validator,
+    model_validator,
+)
 
 from detectors import Detector, create
 from detectors.baseline import LEAST_BASELINE_ROWS
 from detectors.reference import require_fault_taker
 from detectors.registry import DEFAULT_DETECTOR
-from detectors.threshold import GREATEST_ARL, LEAST_ARL
-from worker.config.durations import Duration
+from detectors.threshold import require_budget
+from worker.config.durations import Duration, parse_duration
 from worker.errors import UsageError
+
+DEFAULT_ARL = 100_000.0
 
 _LONGEST_TOPIC = 249
 # PyYAML takes 1e-6 for text.
@@ -31,6 +42,28 @@ def listed(value: Any) -> Any:
 def _under(channel: str, paths: tuple[str, ...]) -> bool:
     """Whether the channel is one of the paths, or nested in one."""
     return channel in paths or any(channel.startswith(f"{path}.") for path in paths)
+
+
+def _budget(given: Any) -> float | timedelta:
+    """A number of samples, or a length of time."""
+    if isinstance(given, timedelta):
+        return given
+    if isinstance(given, str):
+        try:
+            given = float(given)
+        except ValueError:
+            return timedelta(seconds=parse_duration(given))
+    require_budget(given)
+    return float(given)
+
+
+def _season(given: Any) -> float | str | None:
+    if given is None or given is False or given in ("none", "off"):
+        return None
+    try:
+        return "auto" if given == "auto" else parse_duration(given)
+    except ValueError as error:
+        raise ValueError(f"write auto, none or a length of time: {error}") from None
 
 
 Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]+$", max_length=_LONGEST_TOPIC)]
@@ -102,11 +135,15 @@ class Monitor(_Section):
     detectors: Annotated[tuple[DetectorChoice, ...], BeforeValidator(listed)] = (
         DetectorChoice(name=DEFAULT_DETECTOR),
     )
-    arl: float = Field(default=100_000.0, ge=LEAST_ARL, le=GREATEST_ARL)
+    arl: Annotated[float | timedelta, PlainValidator(_budget)] = DEFAULT_ARL
     warmup: int = Field(default=500, ge=LEAST_BASELINE_ROWS, le=100_000)
     seed: int = Field(default=0, ge=0, lt=2**63)
     pooled: bool = False
     reference_rows: int = Field(default=20_000, ge=100)
+    season: Annotated[float | Literal["auto"] | None, PlainValidator(_season)] = "auto"
+    after_alert: Literal["relearn", "hold"] = "relearn"
+    min_effect: float = Field(default=0.0, ge=0)
+    direction: Literal["both", "up", "down"] = "both"
     silent_after: Duration | None = None
     expire_after: Duration | None = None
     muted_keys: Texts = ()
@@ -134,6 +171,11 @@ class Monitor(_Section):
             if not self.watches(channel):
                 raise ValueError(f"{channel!r} is categorical, but channels or ignore leave it out")
         return self
+
+    @property
+    def budget_seconds(self) -> float | None:
+        """The time for each false alarm, if that is how the budget is stated."""
+        return self.arl.total_seconds() if isinstance(self.arl, timedelta) else None
 
     def build_detectors(self) -> tuple[Detector, ...]:
         """The detectors themselves."""

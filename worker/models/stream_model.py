@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
+from datetime import timedelta
 from hashlib import blake2b
 from operator import attrgetter
 from typing import Any, NamedTuple, Self
@@ -10,7 +11,8 @@ import numpy as np
 
 from detectors import Detector, Model, create
 from detectors.model import Panel
-from detectors.scaling import Scaling
+from detectors.preprocessing.plan import Plan, Shape
+from worker.config.durations import duration_text
 from worker.config.settings import Monitor
 from worker.envelope import CorruptError, Envelope
 
@@ -34,11 +36,19 @@ class StreamModel:
     layout: Layout
     asked: tuple[Detector, ...]
     """The detectors as configured, before the reference shrank them."""
+    budget_seconds: float | None
+    """The time for each false alarm, if that is how the budget was stated."""
     sealed: bytes = field(repr=False)
     """The stored form. The id is its digest, and the models' arrays are views of it."""
 
     @classmethod
-    def of(cls, panel: Panel, layout: Layout, asked: Sequence[Detector]) -> Self:
+    def of(
+        cls,
+        panel: Panel,
+        layout: Layout,
+        asked: Sequence[Detector],
+        budget_seconds: float | None = None,
+    ) -> Self:
         """Give a fitted panel its names and its id."""
         header = {
             "detectors": [
@@ -47,65 +57,70 @@ class StreamModel:
             ],
             "arl": float(panel.arl),
             "rows": panel.rows,
-            "categorical": panel.scaling.categorical,
+            "budget_seconds": budget_seconds,
+            "learned": panel.models[0].learned,
+            "season_bins": panel.plan.shape.bins,
             **layout._asdict(),
         }
-        scaling = [panel.scaling.centre.tobytes(), panel.scaling.spread.tobytes()]
         fitted = [model.fitted.tobytes() for model in panel.models]
-        return cls.from_bytes(_ENVELOPE.seal(header, scaling + fitted))
+        return cls.from_bytes(_ENVELOPE.seal(header, [panel.plan.packed.tobytes(), *fitted]))
 
     @classmethod
     def from_bytes(cls, sealed: bytes) -> Self:
         """Raises CorruptError or NewerFormatError."""
         header, sections = _ENVELOPE.open(sealed)
         try:
-            centre, spread, *fitted = sections
-            categorical = tuple(map(int, header["categorical"]))
-            scaling = Scaling(np.frombuffer(centre), np.frombuffer(spread), categorical)
+            packed, *fitted = sections
+            layout = Layout(tuple(header["channels"]), header["array_length"])
+            d, entries = len(layout.channels), header["detectors"]
+            detectors = [create(entry["name"], **entry["parameters"]) for entry in entries]
+            whitens = not all(detector.takes_levels for detector in detectors)
+            shape = Shape(d, int(header["season_bins"]), whitens)
+            plan = Plan(shape, np.frombuffer(packed, np.uint8))
             models = tuple(
                 Model(
-                    create(entry["name"], **entry["parameters"]),
+                    detector,
                     np.frombuffer(section, np.uint8),
-                    scaling,
+                    plan,
                     float(entry["threshold"]),
                     float(header["arl"]),
                     int(header["rows"]),
+                    entry["threshold_range"] and tuple(entry["threshold_range"]),
+                    bool(header["learned"]),
                 )
-                for entry, section in zip(header["detectors"], fitted, strict=True)
+                for detector, entry, section in zip(detectors, entries, fitted, strict=True)
             )
-            layout = Layout(tuple(header["channels"]), header["array_length"])
-            asked = tuple(create(e["name"], **e["asked_parameters"]) for e in header["detectors"])
+            seconds = header["budget_seconds"]
+            asked = tuple(create(e["name"], **e["asked_parameters"]) for e in entries)
         except (KeyError, TypeError, ValueError) as error:
             raise CorruptError(f"the model cannot be read: {error}") from error
         # Compiled code checks no bounds.
-        d = len(layout.channels)
-        sound = models and len(centre) == len(spread) == 8 * d and {*categorical} <= {*range(d)}
+        sound = models and shape.bins >= 0 and len(packed) == shape.plan_size
         if not sound or any(len(m.fitted) != m.detector.fitted_size(d) for m in models):
             raise CorruptError("the model's arrays do not have the sizes that its header gives")
-        return cls(blake2b(sealed, digest_size=8).hexdigest(), Panel(models), layout, asked, sealed)
-
-    @property
-    def counters(self) -> list[str]:
-        """The channels that are not watched, because they only count up or down."""
-        return [
-            self.layout.channels[c] for c in np.flatnonzero(np.isinf(self.panel.scaling.spread))
-        ]
+        digest = blake2b(sealed, digest_size=8).hexdigest()
+        return cls(digest, Panel(models), layout, asked, seconds, sealed)
 
     def conflict_with(self, monitor: Monitor) -> str | None:
         """How this model contradicts a setting that was stated, not left at its default."""
         stated = monitor.model_fields_set
         if "detectors" in stated and (conflict := self._detector_conflict(monitor)):
             return conflict
-        if "arl" in stated and monitor.arl != self.panel.arl:
-            return f"its arl is {self.panel.arl:g}, not {monitor.arl:g}"
+        has, wanted = (
+            _budget(self.panel.arl, self.budget_seconds),
+            _budget(monitor.arl, monitor.budget_seconds),
+        )
+        if "arl" in stated and has != wanted:
+            return f"its arl is {has}, not {wanted}"
+        labels = self.panel.plan.channels["label"]
         for place, channel in enumerate(self.layout.channels):
             if not monitor.watches(channel):
                 return f"it has the channel {channel!r}, which the settings leave out"
             # A label and a number are decoded differently, so this cannot be left to a default.
-            if place in self.panel.scaling.categorical and channel not in monitor.categorical:
+            if labels[place] and channel not in monitor.categorical:
                 advice = "set categorical, and the detector l2"
                 return f"its channel {channel!r} is categorical; {advice}"
-            if place not in self.panel.scaling.categorical and channel in monitor.categorical:
+            if not labels[place] and channel in monitor.categorical:
                 return f"its channel {channel!r} is not categorical"
         return None
 
@@ -124,17 +139,16 @@ class StreamModel:
     def describe(self) -> dict[str, Any]:
         """What an operator may want to know, as JSON."""
         panel = self.panel
-        centre, spread, categorical = panel.scaling
         return {
             "id": self.id,
             "detector": ",".join(detector.name for detector in panel.detectors),
             "detectors": [_described(model) for model in panel.models],
             "arl": panel.arl,
+            "budget_seconds": self.budget_seconds,
             "rows": panel.rows,
+            "season": panel.plan.period,
             "channels": [
-                {"name": name, "categorical": True}
-                if c in categorical
-                else {"name": name, "mean": float(centre[c]), "std": _finite(spread[c])}
+                {"name": name} | _channel(panel.plan, c)
                 for c, name in enumerate(self.layout.channels)
             ],
         }
@@ -142,8 +156,25 @@ class StreamModel:
 
 def _described(model: Model) -> dict[str, Any]:
     detector = model.detector
-    return {"name": detector.name, "parameters": asdict(detector), "threshold": model.threshold}
+    return {
+        "name": detector.name,
+        "parameters": asdict(detector),
+        "threshold": model.threshold,
+        "threshold_range": model.threshold_range and list(model.threshold_range),
+    }
 
 
-def _finite(value: float) -> float | None:
-    return float(value) if np.isfinite(value) else None
+def _channel(plan: Plan, c: int) -> dict[str, Any]:
+    channel = plan.channels[c]
+    if channel["label"]:
+        return {"categorical": True}
+    facts = {
+        "mean": float(channel["centre"]),
+        "std": float(channel["spread"] * (1 - channel["constant"])),
+    }
+    unwatched = {"mean": None, "std": None} if np.isinf(channel["spread"]) else {}
+    return facts | unwatched | {"treatment": plan.treatment(c)}
+
+
+def _budget(samples: float | timedelta, seconds: float | None) -> str:
+    return duration_text(seconds) if seconds else f"{samples:.15g}"

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import orjson
 
 from worker.models.stream_model import StreamModel
-from worker.pipeline.bank import Crossing
+from worker.pipeline.aftermath import Event
 from worker.pipeline.clock import Clock
 from worker.pipeline.decode import Sample
 from worker.pipeline.explain import channel_shares
@@ -40,20 +40,20 @@ class Scored(NamedTuple):
     sample: Sample
 
 
-def change_alert(monitor: str, sample: Scored, crossing: Crossing, locate: Locator) -> Alert:
-    """The alert for a crossing at `sample`."""
+def change_alert(monitor: str, sample: Scored, event: Event, locate: Locator) -> Alert:
+    """The alert for a change, or a recovery, that `sample` decided."""
     key, model, record, index, (time, *_) = sample
-    detector, source = crossing.model.detector.name, locate(record.offset)
-    fields = _heading("change", monitor, key, detector, source, record) | {
+    detector, source = event.model.detector.name, locate(record.offset)
+    fields = _heading(event.kind, monitor, key, detector, source, record) | {
         "detector": detector,
-        "statistic": crossing.statistic,
-        "threshold": crossing.model.threshold,
+        "statistic": event.statistic,
+        "threshold": event.model.threshold,
         "model": model.id,
         "detected_at": _time(time),
         "index": index,
-        "changed_at": _time(crossing.changed_at),
-        "change_index": index - crossing.span + 1,
-        "channels": channel_shares(model.layout.channels, crossing.before, crossing.after),
+        "changed_at": _time(event.changed_at),
+        "change_index": index - event.span + 1,
+        "channels": channel_shares(model.layout.channels, model.panel.plan, event.explanation),
         "source": source,
     }
     return Alert(key, record.offset, fields)

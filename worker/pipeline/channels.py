@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -33,14 +34,24 @@ def _check_length(sample: Sample, layout: Layout) -> None:
 class Collector:
     """Rows gathered for a baseline or a reference. A channel joins when it is first seen."""
 
-    __slots__ = ("layout", "readings")
+    __slots__ = ("layout", "readings", "times")
 
-    def __init__(self, layout: Layout | None = None, saved: bytes = b"") -> None:
+    def __init__(self, layout: Layout | None = None, saved: Sequence[bytes] = (b"", b"")) -> None:
         self.layout = layout or Layout((), None)
-        self.readings = array("d", saved)
+        self.readings, self.times = (array("d", part) for part in saved)
 
     def __len__(self) -> int:
-        return len(self.readings) // max(len(self.layout.channels), 1)
+        return len(self.times)
+
+    @property
+    def seconds(self) -> Floats | None:
+        """Each row's time, or NaN; None if no row has one."""
+        times = np.array(self.times) / 1e6
+        return None if np.isnan(times).all() else times
+
+    def save(self) -> list[bytes]:
+        """What the constructor takes."""
+        return [self.readings.tobytes(), self.times.tobytes()]
 
     def widened_for(self, sample: Sample, most_channels: int) -> Layout:
         """The layout that `add` needs for this sample. Raises UnusableError."""
@@ -63,6 +74,7 @@ class Collector:
             self.readings = array("d", wider.tobytes())
         self.layout = layout
         self.readings.extend(align(sample, layout)[0])
+        self.times.append(math.nan if sample.time is None else sample.time)
 
     def table(self) -> tuple[Layout, Floats]:
         """The layout, its channels sorted as a sample's are, and its rows, NaN where missing."""

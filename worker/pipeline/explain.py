@@ -1,51 +1,101 @@
-"""Which channels a change is in."""
+"""When a change began, which channels it is in, and how large it is."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from detectors.arrays import Floats
-from detectors.scaling import LARGEST_VALUE, Scaling
+from detectors.preprocessing.plan import Plan
+from worker.pipeline.history import Moments
 
 # Keeps an alert far below the size of a Kafka record, whatever the channels are called.
 _MOST_LISTED = 100
 # A spread from two or three samples is mostly chance, so the old one counts as this many more.
 _PRIOR_SAMPLES = 2
+_FEWEST_BEFORE = 4
+_CONVINCING_NATS = 5.0
+_LEAST_VARIANCE = 1e-6
 
 
-def channel_shares(names: tuple[str, ...], before: Scaling, after: Floats) -> list[dict[str, Any]]:
-    """An alert's `channels`: each one's share of the summed divergence, the largest first.
+class Explanation(NamedTuple):
+    """A change, channel by channel, in levels."""
 
-    The divergence is Kullback and Leibler's between normal laws with the moments before and after.
+    weights: Floats
+    before: Moments
+    after: Moments
+    origin: Floats
+    unit: Floats
+    """With `origin`, what turns a level into a reading."""
+    silenced: bool
+    """Whether the leading channel is stuck or missing."""
+
+    @property
+    def leader(self) -> int:
+        """The channel with the largest share."""
+        return int(self.weights.argmax())
+
+    @property
+    def effects(self) -> tuple[float, float]:
+        """The leader's change of mean and of standard deviation, in its deviations before."""
+        c = self.leader
+        before, after = (np.sqrt(side.variance[c]) for side in (self.before, self.after))
+        changes = np.nan_to_num([self.after.mean[c] - self.before.mean[c], after - before])
+        level, spread = changes / max(before, np.sqrt(_LEAST_VARIANCE))
+        return float(level), float(spread)
+
+
+def divergences(before: Moments, after: Moments) -> Floats:
+    """Kullback and Leibler's, twice, between normal laws with the moments before and after."""
+    variance, freedom = np.maximum(before.variance, _LEAST_VARIANCE), np.maximum(after.count - 1, 0)
+    moved = np.nan_to_num(after.mean - before.mean) ** 2 / variance
+    widened = freedom * np.maximum(np.nan_to_num(after.variance), _LEAST_VARIANCE) / variance
+    ratio = (widened + _PRIOR_SAMPLES) / (freedom + _PRIOR_SAMPLES)
+    found: Floats = moved + ratio - 1 - np.log(ratio)
+    return found
+
+
+def locate(levels: Floats) -> int | None:
+    """How many of one channel's latest levels come after a change, if one plainly shows."""
+    places = np.flatnonzero(np.isfinite(levels))
+    n = len(places)
+    if n <= _FEWEST_BEFORE or not np.ptp(values := levels[places]):
+        return None
+    values = (values - values.mean()) / values.std()
+    old = np.arange(_FEWEST_BEFORE, n)
+    new, sums, squares = n - old, np.cumsum(values)[old - 1], np.cumsum(values**2)[old - 1]
+    old_scatter = np.maximum(squares - sums**2 / old, 1e-9)
+    new_scatter = np.maximum(n - squares - sums**2 / new, 0)
+    # Each side's variance leans on the other's, or a few close readings would decide.
+    shared = 2 * _PRIOR_SAMPLES * (old_scatter + new_scatter) / n
+    costs = np.zeros(len(old))
+    for count, scatter in (old, old_scatter), (new, new_scatter):
+        variance = (scatter + shared) / (count + 2 * _PRIOR_SAMPLES)
+        costs += count * np.log(variance) + scatter / variance
+    best = int(costs.argmin())
+    return len(levels) - int(places[old[best]]) if n - costs[best] > 2 * _CONVINCING_NATS else None
+
+
+def channel_shares(names: tuple[str, ...], plan: Plan, change: Explanation) -> list[dict[str, Any]]:
+    """An alert's `channels`, the largest share first.
+
     A categorical channel's readings are digests of its labels, whose moments move with their mix,
     and are not shown.
     """
-    present = np.isfinite(after)
-    counts = present.sum(axis=0)
-    offsets = np.where(present, np.clip(after, -LARGEST_VALUE, LARGEST_VALUE) - before.centre, 0)
-    shift = offsets.sum(axis=0) / np.maximum(counts, 1)
-    scatter = np.sqrt(np.square(np.where(present, offsets - shift, 0)).sum(axis=0))
-    freedom = np.maximum(counts - 1, 0)
+    watched = np.flatnonzero(np.isfinite(change.unit))
+    weights, labels = change.weights + 1e-12, plan.channels["label"]
+    total = weights[watched].sum()
 
-    with np.errstate(over="ignore"):
-        moved, widened = np.minimum(np.abs([shift, scatter]) / before.spread, 1e50) ** 2
-    ratio = (widened + _PRIOR_SAMPLES) / (freedom + _PRIOR_SAMPLES)
-    divergence = moved + ratio - 1 - np.log(ratio) + 1e-12
-    watched = np.flatnonzero(np.isfinite(before.spread))
-    total = divergence[watched].sum()
-
-    def moments(c: int) -> dict[str, dict[str, float | None]]:
-        if c in before.categorical:
-            return {side: {"mean": None, "std": None} for side in ("before", "after")}
-        return {
-            "before": {"mean": float(before.centre[c]), "std": float(before.spread[c])},
-            "after": {
-                "mean": float(before.centre[c] + shift[c]) if counts[c] else None,
-                "std": float(scatter[c] / np.sqrt(freedom[c])) if freedom[c] else None,
-            },
-        }
+    def moments(c: int, side: Moments) -> dict[str, float | None]:
+        mean = change.origin[c] + change.unit[c] * side.mean[c]
+        pairs = ("mean", mean), ("std", change.unit[c] * np.sqrt(side.variance[c]))
+        return {key: None if labels[c] or np.isnan(x) else float(x) for key, x in pairs}
 
     return [
-        {"name": names[c], "share": round(float(divergence[c] / total), 4)} | moments(c)
-        for c in sorted(watched.tolist(), key=lambda c: -divergence[c])[:_MOST_LISTED]
+        {
+            "name": names[c],
+            "share": round(float(weights[c] / total), 4),
+            "before": moments(c, change.before),
+            "after": moments(c, change.after),
+        }
+        for c in sorted(watched.tolist(), key=lambda c: -weights[c])[:_MOST_LISTED]
     ]

@@ -1,6 +1,8 @@
-"""Each watched stream's latest times and readings, kept so that an alert can explain itself.
+"""Each watched stream's latest times and levels, kept so that an alert can explain itself.
 
-A stream's row: samples seen, a ring of `horizon` times, then a shorter ring of readings.
+A stream's row: a header, a ring of times, a ring of every 16th time for older changes; then in
+float32 each channel's earlier weight, mean and variance, and a ring of levels. A level joins the
+earlier moments when it leaves the ring, so that they hold little of a change.
 """
 
 import math
@@ -8,51 +10,145 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detectors.arrays import Floats, Ints
+from detectors.arrays import Float32s, Floats, Ints
 from detectors.compiled import compiled
+from detectors.preprocessing.apply import OVERDUE
 
-_MOST_READINGS = 32
+DEPTH = 24
+
+_SEEN, _SINCE, _FROZEN, _HEADER = range(4)
+_STRIDE = 16
+_MEMORY = 512
+
+
+class Moments(NamedTuple):
+    """Of each channel's levels. The mean is NaN with none, and the variance with fewer than two."""
+
+    count: Floats
+    mean: Floats
+    variance: Floats
+
+    @staticmethod
+    def of(levels: Floats) -> "Moments":
+        """NaN is a missing level."""
+        count = np.isfinite(levels).sum(axis=0).astype(np.float64)
+        mean = np.nansum(levels, axis=0) / np.where(count, count, np.nan)
+        squares = np.nansum((levels - mean) ** 2, axis=0)
+        return Moments(count, mean, squares / np.where(count > 1, count - 1, np.nan))
 
 
 class History(NamedTuple):
     """The layout of a row."""
 
+    exact: int
+    """The longest span for which every sample's time is kept."""
     horizon: int
     channels: int
 
     @property
-    def depth(self) -> int:
-        return min(self.horizon, _MOST_READINGS)
+    def row_size(self) -> int:
+        return self._levels_start + -(-(3 + DEPTH) * self.channels // 2)
 
     @property
-    def row_size(self) -> int:
-        return 1 + self.horizon + self.depth * self.channels
+    def _levels_start(self) -> int:
+        return _HEADER + self.exact + self._marks
 
-    def append(self, rows: Floats, slot_of: Ints, times: Floats, readings: Floats) -> None:
+    @property
+    def _marks(self) -> int:
+        return -(-self.horizon // _STRIDE) + 1 if self.horizon > self.exact else 0
+
+    def initial_row(self, reference_rows: int, varies: Floats) -> Floats:
+        """Levels have the mean 0 in their reference, and the variance 1 unless they are constant."""
+        row = np.zeros(self.row_size)
+        weight, _, variance = self._singles(row)[:3]
+        weight[:], variance[:] = min(reference_rows, _MEMORY), varies
+        return row
+
+    def append(self, rows: Floats, slot_of: Ints, times: Floats, levels: Float32s) -> None:
         """Add each sample to its stream's row. A missing time is NaN."""
-        _append(rows, slot_of, times, readings, self.horizon, self.depth)
+        _append(rows, slot_of, times, levels, self.exact, self._marks)
 
-    def time_at(self, row: Floats, age: int) -> float | None:
-        """The time of the sample `age` before the latest."""
-        time = float(row[1 + (int(row[0]) - 1 - age) % self.horizon])
-        return None if math.isnan(time) else time
+    def start_of(self, row: Floats, span: int) -> tuple[int, float | None]:
+        """The nearest span whose first sample's time is kept, and that time."""
+        seen = int(row[_SEEN])
+        first = seen - max(min(span, self.horizon, int(row[_SINCE])), 1)
+        time = row[_HEADER + first % self.exact]
+        if seen - first > self.exact:
+            mark = max(round(first / _STRIDE), -(-(seen - int(row[_SINCE])) // _STRIDE))
+            first, time = mark * _STRIDE, row[_HEADER + self.exact + mark % self._marks]
+        return seen - first, None if math.isnan(time) else float(time)
 
-    def latest(self, row: Floats, count: int) -> Floats:
-        """The latest `count` readings, or as many as are kept."""
-        places = np.arange(int(row[0]) - min(count, self.depth), int(row[0])) % self.depth
-        return row[1 + self.horizon :].reshape(self.depth, self.channels)[places]
+    def latest(self, row: Floats, count: int = DEPTH) -> Floats:
+        """The latest `count` levels, as far as they are kept and have come since a `reset`."""
+        seen = int(row[_SEEN])
+        places = np.arange(seen - min(count, DEPTH, int(row[_SINCE])), seen) % DEPTH
+        return self._singles(row)[3 + places].astype(np.float64)
+
+    def before(self, row: Floats, span: int) -> Moments:
+        """Of the few hundred levels before the latest `span`."""
+        singles = self._singles(row)[:3].copy()
+        for levels in () if row[_FROZEN] else self.latest(row)[:-span].astype(np.float32):
+            _absorb(singles.ravel(), levels)
+        return Moments(*singles.astype(np.float64))
+
+    def freeze(self, row: Floats, before: Moments) -> None:
+        """Keep `before` for what is normal, until a `reset` or a `thaw`."""
+        self._singles(row)[:3], row[_FROZEN] = before, 1
+
+    def thaw(self, row: Floats) -> None:
+        """Go on learning what is normal, from the next sample."""
+        row[_FROZEN] = row[_SINCE] = 0
+
+    def reset(self, row: Floats, after: Moments) -> None:
+        """Forget what was normal. Until there are new levels, `after` stands in."""
+        weight, mean, _ = self._singles(row)[:3]
+        weight[:], mean[:] = 0, np.where(after.count, after.mean, mean)
+        self.thaw(row)
+
+    def move_origin(self, row: Floats, moved: Floats) -> None:
+        """Follow a move of the levels' origin."""
+        singles = self._singles(row)
+        singles[1] -= moved.clip(-OVERDUE, OVERDUE)
+        singles[3:] -= moved.clip(-OVERDUE, OVERDUE)
+
+    def _singles(self, row: Floats) -> Float32s:
+        singles = row[self._levels_start :].view(np.float32)
+        return singles[: (3 + DEPTH) * self.channels].reshape(-1, self.channels)
 
 
 @compiled
 def _append(
-    rows: Floats, slot_of: Ints, times: Floats, readings: Floats, horizon: int, depth: int
+    rows: Floats, slot_of: Ints, times: Floats, levels: Float32s, exact: int, marks: int
 ) -> None:
-    d = readings.shape[1]
+    d = levels.shape[1]
     for i in range(len(times)):
         row = rows[slot_of[i]]
-        seen = int(row[0])
-        row[0] = seen + 1
-        row[1 + seen % horizon] = times[i]
-        place = row[1 + horizon + seen % depth * d :]
+        seen, singles = int(row[_SEEN]), row[_HEADER + exact + marks :].view(np.float32)
+        row[_HEADER + seen % exact] = times[i]
+        if marks and not seen % _STRIDE:
+            row[_HEADER + exact + seen // _STRIDE % marks] = times[i]
+        place = singles[(3 + seen % DEPTH) * d :][:d]
+        if row[_SINCE] >= DEPTH and not row[_FROZEN]:
+            _absorb(singles, place)
         for c in range(d):
-            place[c] = readings[i, c]
+            place[c] = math.nan if levels[i, c] == OVERDUE else levels[i, c]
+        row[_SEEN] += 1
+        row[_SINCE] += 1
+
+
+@compiled
+def _absorb(moments: Float32s, levels: Float32s) -> None:
+    """`moments` is flat: the weights, the means and the variances."""
+    d = len(levels)
+    for c in range(d):
+        if math.isnan(levels[c]):
+            continue
+        weight = moments[c] = min(moments[c] + 1, _MEMORY)
+        offset, variance = np.float64(levels[c]) - moments[d + c], moments[2 * d + c]
+        if weight > DEPTH and variance > 0 and offset * offset > 64 * variance:
+            offset = math.copysign(8 * math.sqrt(variance), offset)  # a spike is not the norm
+        moments[d + c] += offset / weight
+        if weight > 1:
+            moments[2 * d + c] += (offset * offset * (weight - 1) / weight - variance) / (
+                weight - 1
+            )

@@ -6,17 +6,20 @@ from hashlib import blake2b
 
 import orjson
 
-from detectors import Detector
 from detectors.baseline import learn_panel
+from detectors.preprocessing.plan import Shape
+from detectors.preprocessing.season import LEAST_CYCLES, MOST_BINS
 from worker.config.settings import Limits, Monitor
 from worker.envelope import CorruptError
 from worker.models.catalog import Edition
 from worker.models.stream_model import Layout, StreamModel
-from worker.pipeline.bank import Bank
+from worker.pipeline.bank import Bank, Kind
 from worker.pipeline.channels import Collector, align
 from worker.pipeline.counts import Counts
 from worker.pipeline.decode import Sample
+from worker.pipeline.fitting import fit_options, remarks
 from worker.pipeline.records import Reason, UnusableError
+from worker.pipeline.rules import Rules
 from worker.pipeline.stream import Phase, SavedStream, Stream, Watch
 from worker.text import key_text
 
@@ -25,7 +28,7 @@ log = logging.getLogger(__name__)
 # Room in a record for the envelope, its header and Kafka's own framing.
 _RECORD_OVERHEAD = 4096
 _DESCRIPTION = 512  # of one detector, in a baseline's header
-_COUNTERS_NAMED = 20
+_REMARKS_LOGGED = 20
 
 
 class LifeCycle:
@@ -40,9 +43,10 @@ class LifeCycle:
         self._record_bytes = record_bytes
         self._counts = counts
         self._detectors = monitor.build_detectors()
-        self._banks: dict[tuple[tuple[Detector, ...], int], Bank] = {}
+        self._banks: dict[Kind, Bank] = {}
+        self._rules = Rules(monitor.after_alert, monitor.min_effect, monitor.direction)
         recipe: list[object] = [(detector.name, asdict(detector)) for detector in self._detectors]
-        recipe += [monitor.arl, monitor.warmup, monitor.seed]
+        recipe += [str(monitor.arl), monitor.warmup, monitor.seed, monitor.season]
         recipe += map(sorted, [monitor.channels, monitor.ignore, monitor.categorical])
         self.recipe = blake2b(orjson.dumps(recipe), digest_size=8).hexdigest()
 
@@ -56,7 +60,7 @@ class LifeCycle:
                 self.release(stream)
                 stream.phase, stream.activity = Phase.LEARNING, Collector()
         elif not isinstance(stream.activity, Watch) or stream.activity.model.id != model.id:
-            self._require_room(Bank.saved_size(model.panel.detectors, model.panel.channels))
+            self._require_room(Kind.of(model.panel).saved_size)
             align(sample, model.layout)
             self._watch(stream, Phase.CALIBRATED, model)
         stream.edition = edition
@@ -67,21 +71,14 @@ class LifeCycle:
         rows.add(sample, self._layout_for(rows, sample))
         if len(rows) >= monitor.warmup:
             layout, table = rows.table()
-            labelled = monitor.categorical_among(layout.channels)
-            panel = learn_panel(
-                table, self._detectors, arl=monitor.arl, seed=monitor.seed, categorical=labelled
-            )
-            baseline = StreamModel.of(panel, layout, self._detectors)
+            panel = learn_panel(table, self._detectors, **fit_options(monitor, layout, rows))
+            baseline = StreamModel.of(panel, layout, self._detectors, monitor.budget_seconds)
             self._watch(stream, Phase.LEARNED, baseline)
             stream.baseline_is_stored = False
-            if counters := baseline.counters:
-                self._counts["counter_channels"] += len(counters)
-                if self._counts["counter_channels"] - len(counters) < _COUNTERS_NAMED:
-                    log.warning(
-                        "%r: %s look like counters, and are not watched",
-                        key_text(stream.key),
-                        counters,
-                    )
+            for remark in remarks(monitor, rows, baseline):
+                self._counts["remarks"] += 1
+                if self._counts["remarks"] <= _REMARKS_LOGGED:
+                    log.warning("In the warm-up of %r, %s", key_text(stream.key), remark)
 
     def resume(
         self, stream: Stream, saved: SavedStream, baseline: bytes | None, edition: Edition
@@ -96,7 +93,7 @@ class LifeCycle:
             self._counts["streams_restarted"] += 1
             return
         elif saved.phase is Phase.LEARNING:
-            stream.activity = Collector(saved.layout, saved.sections[0])
+            stream.activity = Collector(saved.layout, saved.sections)
             return
         else:
             model = StreamModel.from_bytes(baseline or b"")
@@ -113,17 +110,17 @@ class LifeCycle:
         if isinstance(watch := stream.activity, Watch):
             watch.bank.remove(watch.slot)
             if not len(watch.bank):
-                del self._banks[watch.model.panel.detectors, watch.model.panel.channels]
+                del self._banks[watch.bank.kind]
         stream.activity = None
 
     def _watch(
         self, stream: Stream, phase: Phase, model: StreamModel, saved: list[bytes] | None = None
     ) -> None:
         self.release(stream)
-        shape = model.panel.detectors, model.panel.channels
-        if shape not in self._banks:
-            self._banks[shape] = Bank(*shape)
-        bank = self._banks[shape]
+        kind = Kind.of(model.panel)
+        if kind not in self._banks:
+            self._banks[kind] = Bank(kind, self._rules)
+        bank = self._banks[kind]
         stream.phase, stream.activity = phase, Watch(model, bank, bank.add(model.panel, saved))
 
     def _layout_for(self, rows: Collector, sample: Sample) -> Layout:
@@ -136,8 +133,10 @@ class LifeCycle:
         """The largest record that a stream learning these channels will ever need."""
         d, warmup = len(layout.channels), self._monitor.warmup
         detectors = tuple(detector.sized_for(warmup) for detector in self._detectors)
-        baseline = 16 * d + sum(detector.fitted_size(d) + _DESCRIPTION for detector in detectors)
-        sizes = 8 * d * warmup, baseline, Bank.saved_size(detectors, d)
+        bins = min(warmup // LEAST_CYCLES, MOST_BINS) if self._monitor.season else 0
+        shape = Shape(d, bins, not all(detector.takes_levels for detector in detectors))
+        fits = sum(detector.fitted_size(d) + _DESCRIPTION for detector in detectors)
+        sizes = 8 * (d + 1) * warmup, shape.plan_size + fits, Kind(detectors, shape).saved_size
         return max(sizes) + len(orjson.dumps(layout.channels))
 
     def _require_room(self, size: int) -> None:

@@ -108,9 +108,12 @@ class Pipeline:
             readings = np.frombuffer(queue.readings).reshape(len(queue.samples), -1)
             slots, times = np.frombuffer(queue.slots, np.int64), np.frombuffer(queue.times)
             advance = bank.advance(slots, times, readings)
-            for crossing in advance.crossings:
-                scored = queue.samples[crossing.row]
-                outcome.alerts.append(change_alert(self.monitor.name, scored, crossing, locate))
+            for event in advance.events:
+                if event.kind in ("change", "recovered"):
+                    scored = queue.samples[event.row]
+                    outcome.alerts.append(change_alert(self.monitor.name, scored, event, locate))
+                else:
+                    self._counts[f"changes_{event.kind}"] += 1
             if self._tracer:
                 for scored, statistics in zip(queue.samples, advance.statistics.T, strict=True):
                     self._tracer(_point(scored, statistics.tolist()))

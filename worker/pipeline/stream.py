@@ -80,7 +80,7 @@ class SavedStream(NamedTuple):
         if isinstance(watch := stream.activity, Watch):
             return cls(*common, watch.model.id, None, watch.bank.save(watch.slot))
         rows = stream.activity if isinstance(stream.activity, Collector) else Collector()
-        return cls(*common, None, rows.layout, [rows.readings.tobytes()])
+        return cls(*common, None, rows.layout, rows.save())
 
     def to_bytes(self) -> bytes:
         """The table's value."""

@@ -1,0 +1,88 @@
+"""The default detector."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from detectors.arrays import Bytes, Float32s, Floats, Ints
+from detectors.base import Detector, Scores, Slots
+from detectors.compiled import uncompiled
+from detectors.scales import layout, series
+from detectors.scales.fitting import blank_fit
+from detectors.scales.null import threshold_for
+from detectors.steps import multiscale, packing
+
+_fits_of, _parts_of = uncompiled(layout.fits_of), uncompiled(layout.parts_of)
+
+
+@dataclass(frozen=True)
+class Multiscale(Detector):
+    """Level, spread, shape and correlation, each at several time scales, under one threshold.
+
+    It has no parameters. It models each channel's dependence itself, and goes on learning how much
+    each wanders when nothing is wrong. The statistic is a log-likelihood ratio, in nats.
+    """
+
+    name: ClassVar[str] = "multiscale"
+    thresholds: ClassVar[tuple[str, ...]] = ("simulated",)
+    takes_levels: ClassVar[bool] = True
+    settling: ClassVar[int] = series.SETTLING
+
+    @property
+    def horizon(self) -> int:
+        return multiscale.HORIZON
+
+    @property
+    def fit_rows(self) -> int:
+        return 20_000
+
+    def fitted_size(self, channels: int) -> int:
+        return layout.fitted_size(channels)
+
+    def state_size(self, channels: int) -> int:
+        return layout.state_size(channels)
+
+    def fit(self, reference: Float32s, rng: np.random.Generator) -> Bytes:
+        channels = reference.shape[1]
+        fitted = blank_fit(reference.astype(np.float64))
+        state = _fits_of(fitted, channels)[2]
+        stream = self.single(fitted, channels)
+        stream.states[0] = state
+        _run(stream, np.zeros(len(reference), np.int64), reference, in_reference=True)
+        state[:] = stream.states[0]
+        return fitted
+
+    def tabled_threshold(self, reference: Float32s, arl: float) -> float:
+        varying = np.fmax.reduce(reference) > np.fmin.reduce(reference)
+        return threshold_for(max(int(varying.sum()), 1), len(reference), arl)
+
+    def start(self, fitted: Bytes, channels: int) -> Bytes:
+        state = np.empty(self.state_size(channels), np.uint8)
+        multiscale.start(self.carry_on(fitted, channels), state, channels)
+        return state
+
+    def carry_on(self, fitted: Bytes, channels: int) -> Bytes:
+        return fitted[-self.state_size(channels) :].copy()
+
+    def restart(self, state: Bytes, channels: int) -> Bytes:
+        state = state.copy()
+        _parts_of(state, channels).header["restarting"] = 1
+        return state
+
+    def step(self, slots: Slots, slot_of: Ints, samples: Float32s) -> Scores:
+        return _run(slots, slot_of, samples, in_reference=False)
+
+    def blame(self, fitted: Bytes, state: Bytes, channels: int) -> Floats:
+        evidence = _parts_of(state, channels).series["evidence"].astype(np.float64)
+        relations = _fits_of(fitted, channels)[1]
+        # A relation cannot tell which of its channels moved, so their own evidence decides.
+        through = np.zeros(channels)
+        np.maximum.at(through, relations["members"].astype(int), evidence[channels:, None])
+        weights: Floats = (evidence[:channels] + through / 2) ** 2
+        return weights
+
+
+def _run(slots: Slots, slot_of: Ints, samples: Float32s, *, in_reference: bool) -> Scores:
+    scratch = np.empty(samples.shape[1] + layout.relation_count(samples.shape[1]))
+    return packing.run(multiscale.step_all, slots, slot_of, samples, in_reference, scratch)

@@ -1,0 +1,1 @@
+"""From readings to what detectors take: rates, no cycle, standard units, and no dependence."""

@@ -1,0 +1,130 @@
+"""How a stream's readings are to be preprocessed, and the state that doing so keeps.
+
+plan   PLAN, a CHANNEL for each channel, then the season's means and scales as float32
+state  STATE, a TRACK for each channel, a WHITENER for each if innovations are wanted, and for
+       a season a float32 for each bin, which finds the phase of a stream that has no times
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from detectors.arrays import Bytes, Float32s
+from detectors.compiled import inlined, uncompiled
+from detectors.dependence import LAGS
+
+Records = NDArray[Any]
+
+PER_SAMPLE, PER_SECOND = 1, 2
+
+
+def _doubles(*names: str) -> list[Any]:
+    return [(name, np.float64) for name in names]
+
+
+PLAN = np.dtype(_doubles("period", "by_time", "interval", "rows", "position"))
+"""The period and the reference's last position are in seconds if `by_time`, else in samples."""
+CHANNEL = np.dtype(
+    [
+        *_doubles("centre", "spread"),  # an infinite spread keeps a channel out of every statistic
+        *_doubles("label", "held", "counter", "constant"),
+        *_doubles("longest_repeat", "longest_gap"),
+        *_doubles("order", "residual_centre", "residual_spread"),
+        ("lags", np.float64, (LAGS,)),
+    ]
+)
+STATE = np.dtype(_doubles("samples", "position", "searching", "since_change", "wanted"))
+TRACK = np.dtype(
+    [
+        *_doubles("centre", "latest", "clock", "offset"),
+        # A run of -1 has had its alert, and lasts as long as it likes.
+        *((name, np.float32) for name in ("repeats", "gap", "longest_repeat", "longest_gap")),
+    ]
+)
+WHITENER = np.dtype(
+    [*_doubles("centre", "spread", "squares", "count", "filled"), ("past", np.float64, (LAGS,))]
+)
+_PLAN, _CHANNEL, _STATE, _TRACK, _WHITENER = (
+    record.itemsize for record in (PLAN, CHANNEL, STATE, TRACK, WHITENER)
+)
+
+
+class Shape(NamedTuple):
+    """What decides the layouts."""
+
+    channels: int
+    bins: int
+    whitens: bool
+
+    @property
+    def plan_size(self) -> int:
+        return _PLAN + self.channels * (_CHANNEL + 8 * self.bins)
+
+    @property
+    def state_size(self) -> int:
+        """In doubles."""
+        each = _TRACK + _WHITENER * self.whitens
+        return (_STATE + self.channels * each) // 8 + -(-self.bins // 2)
+
+
+@inlined
+def plan_parts(plan: Bytes, d: int) -> tuple[Records, Records, Float32s, Float32s]:
+    """The header, the channels, and the season's flat means and scales."""
+    season = plan[_PLAN + d * _CHANNEL :].view(np.float32)
+    channels = plan[_PLAN : _PLAN + d * _CHANNEL].view(CHANNEL)
+    return plan[:_PLAN].view(PLAN), channels, season[: len(season) // 2], season[len(season) // 2 :]
+
+
+@inlined
+def state_parts(state: Bytes, d: int, whitens: bool) -> tuple[Records, Records, Records, Float32s]:
+    """The header, the tracks, the whiteners and the votes for each phase."""
+    whiteners = _STATE + d * _TRACK
+    votes = whiteners + d * _WHITENER * whitens
+    return (
+        state[:_STATE].view(STATE),
+        state[_STATE:whiteners].view(TRACK),
+        state[whiteners:votes].view(WHITENER),
+        state[votes:].view(np.float32),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Read-only once it is fitted."""
+
+    shape: Shape
+    packed: Bytes
+
+    @property
+    def parts(self) -> tuple[Records, Records, Float32s, Float32s]:
+        """As `plan_parts`."""
+        return uncompiled(plan_parts)(self.packed, self.shape.channels)
+
+    @property
+    def channels(self) -> Records:
+        """A CHANNEL for each."""
+        return self.parts[1]
+
+    @property
+    def period(self) -> float | None:
+        """The cycle that is taken out, in samples."""
+        header = self.parts[0][0]
+        length = header["period"] / (header["interval"] if header["by_time"] else 1)
+        return float(length) if self.shape.bins else None
+
+    def treatment(self, c: int) -> str:
+        """What is done to a channel, in a few words."""
+        channel, means = self.channels[c], self.parts[2]
+        if np.isinf(channel["spread"]):
+            return "a sequence number, not watched"
+        rate = "second" if channel["counter"] == PER_SECOND else "sample"
+        facts = {
+            "labels": channel["label"],
+            f"a counter, watched as its rate per {rate}": channel["counter"],
+            "constant": channel["constant"],
+            "held between updates": channel["held"],
+            "its cycle taken out": means[c :: self.shape.channels].any(),
+        }
+        return "; ".join(fact for fact, holds in facts.items() if holds)

@@ -1,0 +1,1 @@
+"""The parts of `multiscale`. docs/multiscale.md gives the reasons for its design."""

@@ -1,0 +1,123 @@
+"""A ladder of moving averages, and the evidence of a change in the gaps between them.
+
+Evidence is in nats: half the square of a gap over its variance. That variance is the largest of
+what a plain model expects and what the stream has shown. Any excess of the second over the first
+is wandering, which has far heavier tails than noise, and so it counts several times.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from detectors.arrays import Floats
+from detectors.compiled import inlined
+from detectors.scales.layout import LANES, MEMORIES, REACH, RUNGS
+
+LONG_MEMORY = 1000.0
+"""Of the estimates of noise and variance."""
+
+_RATES = 1 / MEMORIES
+# What one gap may teach, in variances. A reference is known to be healthy, and teaches more.
+_MOST_TAUGHT, _MOST_TAUGHT_BY_REFERENCE = 9.0, 27.0
+# An excess within so many standard errors is chance.
+_CHANCE, _BEYOND_DOUBT = 1.0, 2.5
+_TAIL_ALLOWANCE = 0.6
+_RESTLESS_LANES = 3
+
+
+def expected_variances(correlation: float) -> Floats:
+    """Each lane's variance on an AR(1) series with this coefficient and innovations of 1."""
+
+    def covariance(f: Floats, g: Floats) -> Floats:
+        a, b = 1 - f, 1 - g
+        crossed = 1 / (1 - a * correlation) + 1 / (1 - b * correlation) - 1
+        return f * g * crossed / (1 - a * b) / (1 - correlation**2)
+
+    fast, slow = _RATES[:LANES], _RATES[REACH:]
+    return covariance(fast, fast) + covariance(slow, slow) - 2 * covariance(fast, slow)
+
+
+WHITE = expected_variances(0.0).astype(np.float32)
+
+
+class Caution(NamedTuple):
+    """How much a kind of ladder asks before it believes a gap."""
+
+    first_lane: int
+    wander_weight: float
+    young_floor: float
+    """A variance added to every lane, which fades as the stream shows how steady it is."""
+    restless_floor: float
+    """A variance added in proportion to how restless the series has proved."""
+
+
+class Reading(NamedTuple):
+    """A ladder after one more value."""
+
+    evidence: float
+    lane: int
+    restless: float
+    widest: float
+    """The variance that the slowest lane was judged by."""
+
+
+@inlined
+def feed(ladder: Any, value: float) -> None:
+    """Update the averages. Until one has seen its memory's worth, it is a plain mean."""
+    ladder.count += 1
+    plain = 1 / ladder.count
+    for j in range(RUNGS):
+        ladder.averages[j] += (value - ladder.averages[j]) * max(_RATES[j], plain)
+
+
+@inlined
+def climb(
+    ladder: Any,
+    value: float,
+    expected: Any,
+    caution: Caution,
+    series: tuple[float, float, float, float],
+    in_reference: bool,
+) -> Reading:
+    """Take a value. `series` is its noise, readings ever, restlessness and excess kurtosis."""
+    noise, readings, restless, heavy = series
+    signs = 0
+    for k in range(LANES):
+        signs |= (ladder.averages[k] > ladder.averages[k + REACH]) << k
+    feed(ladder, value)
+    best, lane, unexplained, excess, variance = 0.0, caution.first_lane, 0.0, 0.0, 1.0
+    most = _MOST_TAUGHT_BY_REFERENCE if in_reference else _MOST_TAUGHT
+    for k in range(caution.first_lane, LANES):
+        memory, plain = MEMORIES[k], np.float64(expected[k])
+        gap = np.float64(ladder.averages[k]) - ladder.averages[k + REACH]
+        # A change must not raise its own bar: what a gap teaches counts once the gap has closed.
+        if in_reference or (gap > 0) != (signs >> k & 1):
+            ladder.used[k] = ladder.live[k]
+        else:
+            ladder.used[k] += (ladder.live[k] - ladder.used[k]) * _RATES[k + REACH] / 8
+        shown, weight = np.float64(ladder.used[k]), min(readings, LONG_MEMORY + 8 * memory)
+        error = plain * math.sqrt(2 * memory / weight)
+        if k < _RESTLESS_LANES and shown > plain + _BEYOND_DOUBT * error:
+            unexplained = max(unexplained, 1 - (plain + _BEYOND_DOUBT * error) / shown)
+        # A lane too slow to have been seen at work is taken to wander as the one before does.
+        unknown = 16 * memory / (16 * memory + readings)
+        excess = max(shown - plain - _CHANCE * error, 5 * unknown * excess)
+        variance = max(shown, plain * (1 + unknown) / 2)
+        if heavy:
+            variance *= 1 + _TAIL_ALLOWANCE * math.sqrt(heavy * _RATES[k])
+        variance += caution.wander_weight * excess + caution.restless_floor * restless
+        variance += caution.young_floor * (2 * unknown + 0.2)
+        square = gap * gap / noise
+        if square > 2 * variance * best:
+            best, lane = square / (2 * variance), k
+        if ladder.count > 2 * memory:
+            taught = min(square, most * max(ladder.live[k], plain))
+            ladder.live[k] += (taught - ladder.live[k]) / (weight + 4 * memory)
+    return Reading(best, lane, unexplained, variance)
+
+
+@inlined
+def track_noise(noise: float, deviation: float, count: float) -> float:
+    """A feature's mean square about its recent mean, after one more."""
+    return noise + (deviation * deviation - noise) / min(count + 20, LONG_MEMORY / 2)

@@ -1,0 +1,145 @@
+"""The records that make up a fitted `multiscale` and its state.
+
+A series is a channel, or a relation: what is left of one channel once a few others explain it.
+
+    fitted  SERIES_FIT for each series, RELATION for each relation, the state after the reference
+    state   HEADER, SERIES and two LADDERs (level, spread) for each series, the pooled LADDERs,
+            SHAPES slow lanes for each channel, and a slow lane for each pair of neighbours
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from detectors.arrays import Bytes
+from detectors.compiled import inlined
+from detectors.dependence import LAGS
+
+Records = NDArray[Any]
+
+RUNGS = 8
+LANES = 5
+"""Lane k of a ladder is the difference between its averages k and k + REACH."""
+REACH = RUNGS - LANES
+MEMORIES = 2 * 2.5 ** np.arange(RUNGS)
+"""Of each moving average, in samples."""
+MEMBERS = 4
+POOLED = 4
+SHAPES = 3
+NEIGHBOURS = 4
+
+_MOST_RELATIONS = 16
+
+
+def _record(*names: str, **arrays: int) -> np.dtype[np.void]:
+    fields: list[Any] = [(name, np.float32) for name in names]
+    return np.dtype(fields + [(name, np.float32, (size,)) for name, size in arrays.items()])
+
+
+SERIES_FIT = _record(
+    "order",  # of its autoregression
+    "least_unit",  # what quantisation, or being constant, leaves of any precision
+    "unit_per_move",  # the innovations' deviation over the mean distance between readings
+    "pace",  # samples for each fresh reading
+    lags=LAGS,
+    expected=LANES,  # each level lane's variance under a plain model, per unit of noise
+    follow=RUNGS,  # how much of a lone reading each average is likely to share
+)
+RELATION = _record(members=MEMBERS, weights=MEMBERS)
+"""All zeros if it is not in use."""
+HEADER = _record("samples", "settling", "restarting", "spread_lead")
+SERIES = _record(
+    "unit",  # the deviation of its innovations, in the input's units
+    "drift",  # their mean
+    "noise",  # their mean square since, in units
+    "recent_noise",
+    "kurtosis",
+    "readings",  # ever
+    "unbroken",  # readings in `past`
+    "noise_weight",
+    "gap",  # samples since the last reading
+    "suspect",  # an innovation that the next reading will show to be a spike or a jump
+    "excited",  # whether the last innovation was as large
+    "anchor",  # the mean level since the last change
+    "restless",  # the share of its level's wandering that a plain model does not explain
+    "restless_spread",
+    "score",  # the last innovation, bounded
+    "evidence",  # the strongest against it at the last sample
+    "squares",  # of the innovations while settling
+    "moves",  # the distance covered while settling
+    past=LAGS,
+)
+LADDER = _record("count", "noise", averages=RUNGS, live=LANES, used=LANES)
+SLOW = _record("fast", "slow", "noise")
+
+
+class Parts(NamedTuple):
+    """Views of a state."""
+
+    header: Records
+    series: Records
+    levels: Records
+    spreads: Records
+    pooled: Records
+    slow: Records
+
+
+_HEADER, _SERIES, _LADDER, _SLOW, _FIT, _RELATION = (
+    record.itemsize for record in (HEADER, SERIES, LADDER, SLOW, SERIES_FIT, RELATION)
+)
+
+
+@inlined
+def relation_count(channels: int) -> int:
+    """The room for relations."""
+    return min(max(channels // 5, int(channels > 1)), _MOST_RELATIONS)
+
+
+@inlined
+def pair_count(channels: int) -> int:
+    """Pair i is of channel i % channels and the one i // channels + 1 further on, in a ring."""
+    return min(channels * (channels - 1) // 2, NEIGHBOURS * channels)
+
+
+@inlined
+def state_size(channels: int) -> int:
+    """The length of a state."""
+    series, slow = channels + relation_count(channels), SHAPES * channels + pair_count(channels)
+    size = _HEADER + series * (_SERIES + 2 * _LADDER) + POOLED * _LADDER + slow * _SLOW
+    return size + -size % 8
+
+
+@inlined
+def fitted_size(channels: int) -> int:
+    """The length of the fitted bytes."""
+    size = (channels + relation_count(channels)) * _FIT + relation_count(channels) * _RELATION
+    return size + -size % 8 + state_size(channels)
+
+
+@inlined
+def parts_of(state: Bytes, channels: int) -> Parts:
+    """The records in a state."""
+    count = channels + relation_count(channels)
+    levels = _HEADER + count * _SERIES
+    spreads, pooled = levels + count * _LADDER, levels + 2 * count * _LADDER
+    slow = pooled + POOLED * _LADDER
+    return Parts(
+        state[:_HEADER].view(HEADER),
+        state[_HEADER:levels].view(SERIES),
+        state[levels:spreads].view(LADDER),
+        state[spreads:pooled].view(LADDER),
+        state[pooled:slow].view(LADDER),
+        state[slow : slow + (SHAPES * channels + pair_count(channels)) * _SLOW].view(SLOW),
+    )
+
+
+@inlined
+def fits_of(fitted: Bytes, channels: int) -> tuple[Records, Records, Bytes]:
+    """The series, the relations, and the state after the reference."""
+    relations = (channels + relation_count(channels)) * _FIT
+    return (
+        fitted[:relations].view(SERIES_FIT),
+        fitted[relations : relations + relation_count(channels) * _RELATION].view(RELATION),
+        fitted[len(fitted) - state_size(channels) :],
+    )

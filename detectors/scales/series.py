@@ -1,0 +1,176 @@
+"""One series: its innovation, whether that is a spike, and the evidence in its level."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from detectors.compiled import inlined
+from detectors.dependence import LAGS
+from detectors.scales.ladder import LONG_MEMORY, Caution, climb, feed
+from detectors.scales.layout import LANES, MEMORIES, RUNGS
+
+SETTLING = 20
+"""Samples after an alert that are learned from and not watched."""
+JUMP, ANCHOR = -1, LANES
+"""Evidence that is not from a lane of the ladder."""
+OUTLYING = 3.5
+"""An innovation of more deviations than this waits for the next, and is compressed."""
+
+_LEVEL = Caution(first_lane=0, wander_weight=2.0, young_floor=0.08**2, restless_floor=0.35**2)
+_DRIFT_MEMORY, _ANCHOR_MEMORY = 200.0, 100_000.0
+_LEAST_NOISE = 1e-4
+_ECHO = 4  # readings after a change whose innovations still show the old past
+# Within these, the deviation of a few settling readings is no reason to drop the old one.
+_KEPT_RATIOS = 0.4, 1.6
+
+
+@inlined
+def observe(
+    s: Any, fit: Any, ladder: Any, reading: float, in_reference: bool
+) -> tuple[float, float, int]:
+    """The innovation in units, or NaN if there is none to use; the evidence; and its lane."""
+    if not s.unbroken and ladder.count:
+        for j in range(RUNGS):  # a stream may start anywhere in its usual range
+            ladder.averages[j] = fit.follow[j] * reading / s.unit
+    predicted, deviation = _predict(s, fit, reading), s.unit * math.sqrt(s.noise)
+    # Across a gap, dependent readings are predicted less well.
+    slack = math.sqrt(max((s.gap + 1) / fit.pace, 1.0)) if fit.order else 1.0
+    s.gap, jump = 0, 0.0
+    if s.suspect:
+        suspect, s.suspect = np.float64(s.suspect), 0
+        _note_tail(s, min((suspect / deviation) ** 2, 20.0))
+        if abs(reading - predicted) > abs(suspect) / 2:
+            jump, s.excited = suspect / s.unit, 1
+            feed(ladder, s.past[0] / s.unit + _compressed(jump, s.noise))
+            s.past[0] += suspect
+            predicted += fit.lags[0] * suspect
+    else:
+        outlying = abs(reading - predicted) > OUTLYING * deviation * slack
+        if outlying and not s.excited and s.unbroken > fit.order:
+            s.suspect = reading - predicted
+            _remember(s, predicted)
+            return math.nan, 0.0, JUMP
+        s.excited = outlying
+    _remember(s, reading)
+    if s.unbroken <= fit.order:
+        return math.nan, 0.0, JUMP
+
+    innovation = (reading - predicted) / (s.unit * slack)
+    tame = _compressed(innovation, s.noise)
+    s.readings += 1
+    heavy = excess_kurtosis(s)
+    caution = (1 + heavy / 2) * (1 + max(s.restless, s.restless_spread) / 2)
+    evidence, lane = jump * jump / (2 * caution * max(s.noise, s.recent_noise / 1.3)), JUMP
+    _note_noise(s, fit, innovation)
+    s.drift += tame * s.unit / _DRIFT_MEMORY
+    level = predicted / s.unit + tame * slack
+    facts = np.float64(s.noise), np.float64(s.readings), np.float64(s.restless), heavy
+    found = climb(ladder, level, fit.expected, _LEVEL, facts, in_reference)
+    s.restless = found.restless
+    if found.evidence > evidence:
+        evidence, lane = found.evidence, found.lane
+    # Moving averages all follow a slow enough ramp. The mean since the last change does not.
+    s.anchor += (level - s.anchor) / min(ladder.count, _ANCHOR_MEMORY)
+    moved = (np.float64(ladder.averages[LANES]) - s.anchor) ** 2 / s.noise
+    creep = moved / (2 * (4 * found.widest + 0.04))
+    if creep > evidence:
+        evidence, lane = creep, ANCHOR
+    # A channel with fewer fresh readings has fewer chances of a false alarm.
+    return innovation, evidence + math.log(fit.pace), lane
+
+
+@inlined
+def excess_kurtosis(s: Any) -> float:
+    """Beyond what chance, or one outlier, gives."""
+    count = min(np.float64(s.readings), 2 * LONG_MEMORY)
+    return float(max(s.kurtosis - 3 - 12 / math.sqrt(count) - 400 / (count + 50), 0.0))
+
+
+@inlined
+def span_of(lane: int, count: float, pace: float) -> float:
+    """The age of a step that this lane would be the first to see."""
+    return float(min(2.0 if lane == JUMP else 1.26 * MEMORIES[lane], max(count, 1.0)) * pace)
+
+
+@inlined
+def begin_settling(s: Any, ladder: Any) -> None:
+    """Forget the level."""
+    s.unbroken = s.noise_weight = s.suspect = s.excited = s.squares = s.moves = s.gap = 0
+    ladder.count = 0
+
+
+@inlined
+def settle(s: Any, fit: Any, ladder: Any, reading: float) -> None:
+    """Learn from a reading after a change. The ladder is in the input's units meanwhile."""
+    innovation = reading - _predict(s, fit, reading)
+    if ladder.count * fit.pace >= _ECHO:
+        s.noise_weight += 1
+        s.drift += innovation / s.noise_weight
+        s.squares += innovation * innovation * (s.noise_weight - 1) / s.noise_weight
+        s.moves += abs(reading - s.past[0])
+    _remember(s, reading)
+    if not ladder.count:
+        ladder.averages[:] = reading
+    feed(ladder, reading)
+
+
+@inlined
+def end_settling(s: Any, fit: Any, ladder: Any, spread_changed: bool) -> None:
+    """Take the new spread if it is plainly another, and put the ladder back in units."""
+    count, s.noise_weight = np.float64(s.noise_weight), 200
+    if count > 3 and s.squares > 0:
+        # A ramp inflates the second estimate, and a further step the first.
+        estimates = math.sqrt(s.squares / (count - 1)), 1.2 * fit.unit_per_move * s.moves / count
+        unit = max(min(estimates), fit.least_unit)
+        ratio = unit / (s.unit * math.sqrt(s.noise))
+        if spread_changed or not _KEPT_RATIOS[0] < ratio < _KEPT_RATIOS[1]:
+            for k in range(LANES):  # wandering keeps its size, whatever the noise does
+                excess = max(ladder.live[k] - fit.expected[k], 0.0) / max(ratio * ratio, 1e-4)
+                ladder.live[k] = ladder.used[k] = min(ladder.live[k], fit.expected[k]) + excess
+            s.unit, s.noise, s.recent_noise, s.noise_weight = unit, 1.3, 1, count
+    for j in range(RUNGS):
+        ladder.averages[j] /= s.unit
+    s.anchor = ladder.averages[RUNGS - 1]
+
+
+@inlined
+def _predict(s: Any, fit: Any, reading: float) -> float:
+    if not s.unbroken:
+        s.past[:] = reading
+    s.unbroken += 1
+    predicted = np.float64(s.drift)
+    for j in range(LAGS):
+        predicted += np.float64(fit.lags[j]) * s.past[j]
+    return float(predicted)
+
+
+@inlined
+def _remember(s: Any, value: float) -> None:
+    for j in range(LAGS - 1, 0, -1):
+        s.past[j] = s.past[j - 1]
+    s.past[0] = value
+
+
+@inlined
+def _compressed(innovation: float, noise: float) -> float:
+    knee = OUTLYING * math.sqrt(noise)
+    if abs(innovation) <= knee:
+        return innovation
+    return math.copysign(knee + math.log1p(2 * (abs(innovation) - knee)) / 2, innovation)
+
+
+@inlined
+def _note_tail(s: Any, square: float) -> None:
+    s.kurtosis += (square * square - s.kurtosis) / min(s.readings + 50, 2 * LONG_MEMORY)
+
+
+@inlined
+def _note_noise(s: Any, fit: Any, innovation: float) -> None:
+    _note_tail(s, min(innovation * innovation / s.noise, OUTLYING**2))
+    square = min(innovation * innovation, 16 * s.noise)
+    s.noise_weight = min(s.noise_weight + 1, LONG_MEMORY)
+    least = max((fit.least_unit / s.unit) ** 2, _LEAST_NOISE)
+    s.noise = max(s.noise + (square - s.noise) / s.noise_weight, least)
+    s.recent_noise += (square - s.recent_noise) / 16
+    s.recent_noise = max(s.recent_noise, least)

@@ -1,0 +1,54 @@
+"""Bounded functions of an innovation, whose means move when its distribution does.
+
+Each has mean 0 and variance 1 on normal data, and none is correlated with another. They look at
+three bandwidths: the whole range for spread, and Gaussian kernels of √2 for skew and 1 for a peak.
+"""
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from detectors.arrays import Floats
+from detectors.compiled import inlined
+
+LIMIT, STEPS = 8.0, 16
+GRID = np.linspace(-LIMIT, LIMIT, int(2 * LIMIT * STEPS) + 1)
+
+# Keeps the values that a quantised reading can take from deciding the spread's mean.
+_BLUR = 0.25
+
+
+def _table() -> Floats:
+    density = np.exp(-(GRID**2) / 2)
+    density /= density.sum()
+
+    def standard(values: Floats, *others: Floats) -> Floats:
+        values = values - density @ values
+        for other in others:
+            values = values - (density @ (values * other)) * other
+        found: Floats = values / np.sqrt(density @ values**2)
+        return found
+
+    fine = np.linspace(-LIMIT, LIMIT, 2000)
+    blur = np.exp(-(((GRID[:, None] - fine) / _BLUR) ** 2) / 2)
+    # |z| on a normal scale, so that a fall in spread is as plain as a rise.
+    size = np.clip(-ndtri(2 * ndtr(-np.abs(fine))), -3, 4)
+    level, spread = standard(np.clip(GRID, -2.5, 2.5)), standard(blur @ size / blur.sum(axis=1))
+    skew = standard(GRID * np.exp(-(GRID**2) / 2), level)
+    return np.column_stack([level, spread, skew, standard(np.exp(-(GRID**2)), spread)])
+
+
+TABLE = _table()
+
+
+@inlined
+def shapes_of(innovation: float) -> tuple[float, float, float, float]:
+    """Level, spread, skew and peak."""
+    place = (min(max(innovation, -LIMIT), LIMIT - 1e-9) + LIMIT) * STEPS
+    i = int(place)
+    far = place - i
+    return (
+        TABLE[i, 0] + far * (TABLE[i + 1, 0] - TABLE[i, 0]),
+        TABLE[i, 1] + far * (TABLE[i + 1, 1] - TABLE[i, 1]),
+        TABLE[i, 2] + far * (TABLE[i + 1, 2] - TABLE[i, 2]),
+        TABLE[i, 3] + far * (TABLE[i + 1, 3] - TABLE[i, 3]),
+    )

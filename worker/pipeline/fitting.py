@@ -1,0 +1,62 @@
+"""What learning and calibration share: from settings and rows to a fit, and what to say of it."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from detectors.preprocessing.season import LEAST_CYCLES, mean_interval
+from detectors.threshold import GREATEST_ARL, LEAST_ARL
+from worker.config.durations import duration_text
+from worker.config.settings import DEFAULT_ARL, Monitor
+from worker.models.stream_model import Layout, StreamModel
+from worker.pipeline.channels import Collector
+
+_MOST_NAMED = 10
+
+
+def fit_options(monitor: Monitor, layout: Layout, rows: Collector) -> dict[str, Any]:
+    """The keywords of `learn_panel` and `calibrate_panel`."""
+    times = rows.seconds
+    return {
+        "arl": _samples_per_alarm(monitor, mean_interval(times)),
+        "seed": monitor.seed,
+        "categorical": monitor.categorical_among(layout.channels),
+        "times": times,
+        "season": "auto" if times is None and monitor.season else monitor.season,
+    }
+
+
+def remarks(monitor: Monitor, rows: Collector, model: StreamModel) -> Iterator[str]:
+    """Where the fit is not what the settings might lead one to expect. Each ends a sentence."""
+    plan, interval = model.panel.plan, mean_interval(rows.seconds)
+    if monitor.budget_seconds and not interval:
+        yield f"the samples have no times, so the budget is {DEFAULT_ARL:,.0f} samples."
+    if isinstance(monitor.season, float) and not plan.period:
+        season = f"the season of {duration_text(monitor.season)} is not used"
+        if not interval:
+            yield f"{season}: the samples have no times."
+        elif len(rows) < (needed := math.ceil(LEAST_CYCLES * monitor.season / interval)):
+            yield f"{season}: that takes {needed:,} samples, and there are {len(rows):,}."
+        else:
+            yield f"{season}: no channel follows it."
+    if unwatched := named(model, np.isinf(plan.channels["spread"])):
+        yield f"these look like sequence numbers, and are not watched: {unwatched}."
+
+
+def named(model: StreamModel, chosen: np.ndarray) -> str:
+    """The names of the channels that are chosen, for a sentence."""
+    names = [repr(model.layout.channels[c]) for c in np.flatnonzero(chosen)]
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more
+
+
+def _samples_per_alarm(monitor: Monitor, interval: float | None) -> float:
+    if isinstance(monitor.arl, float):
+        return monitor.arl
+    if not interval:
+        return DEFAULT_ARL
+    # Two digits are finer than a threshold can be set, and let keys share a simulation.
+    samples = float(f"{monitor.arl.total_seconds() / interval:.1e}")
+    return min(max(samples, LEAST_ARL), GREATEST_ARL)
