@@ -28,7 +28,7 @@ def blank_fit(rows: Floats) -> Bytes:
     columns = np.hstack([rows, (members * relations["weights"]).sum(axis=2)]).T
     state = uncompiled(parts_of)(blank, d)
     for c, column in enumerate(columns):
-        state.series["unit"][c] = _fit_series(fits[c], column)
+        state.series["unit"][c], state.series["bare_noise"][c] = _fit_series(fits[c], column)
     state.header["samples"] = 1
     state.series["noise"] = state.series["recent_noise"] = state.slow["noise"] = 1
     state.series["kurtosis"], state.series["noise_weight"] = 3, _NOISE_WEIGHT
@@ -38,25 +38,28 @@ def blank_fit(rows: Floats) -> Bytes:
     return fitted
 
 
-def _fit_series(fit: Any, column: Floats) -> float:
-    """Fill in `fit`, and return the series' unit."""
+def _fit_series(fit: Any, column: Floats) -> tuple[float, float]:
+    """Fill in `fit`. Returns the series' unit, and its innovations' variance in that unit."""
     values = without_spikes(column[np.isfinite(column)])
     moves = np.abs(np.diff(values))
     fit["expected"], fit["pace"] = WHITE, len(column) / max(len(values), 1)
     if not moves.any():
         fit["least_unit"] = fit["unit_per_move"] = fit["pace"] = 1
-        return 1.0
+        return 1.0, 0.0
     model = fit_autoregression(values)
     coarse = np.count_nonzero(moves) < len(moves) / 2
     least = max(_ROUNDING * np.median(moves[moves > 0]) if coarse else 0, _LEAST_UNIT)
     unit = max(model.deviation, least)
     fit["order"], fit["lags"], fit["least_unit"] = model.order, model.lags, least
+    fit["persistence"] = np.clip(model.lags.sum(), 0, 1)
     fit["unit_per_move"] = unit / moves.mean()
     if model.order == 1 and model.lags[0] > 0:
-        unbiased = model.lags[0] + (1 + 3 * model.lags[0]) / len(values)  # Kendall's correction
-        fit["expected"] = expected_variances(min(unbiased, 0.997))
+        # Kendall's correction of the bias, and half a standard error for safety.
+        a, n = min(model.lags[0], 1.0), len(values)
+        a += (1 + 3 * a) / n + np.sqrt((1 - a * a) / n) / 2
+        fit["expected"] = expected_variances(min(a, 0.999))
     fit["follow"] = _following(values) if model.order else 0
-    return float(unit)
+    return float(unit), float(model.deviation / unit) ** 2
 
 
 def _following(values: Floats) -> Floats:

@@ -23,6 +23,7 @@ _MOST_TAUGHT, _MOST_TAUGHT_BY_REFERENCE = 9.0, 27.0
 # An excess within so many standard errors is chance.
 _CHANCE, _BEYOND_DOUBT = 1.0, 2.5
 _TAIL_ALLOWANCE = 0.6
+_PERSISTENT = 0.6
 _RESTLESS_LANES = 3
 
 
@@ -52,6 +53,18 @@ class Caution(NamedTuple):
     """A variance added in proportion to how restless the series has proved."""
 
 
+class Facts(NamedTuple):
+    """What is known of the values that a ladder takes."""
+
+    noise: float
+    readings: float
+    restless: float
+    heavy: float
+    """The excess kurtosis of their innovations."""
+    persistence: float
+    """The sum of their autoregression's coefficients."""
+
+
 class Reading(NamedTuple):
     """A ladder after one more value."""
 
@@ -77,11 +90,11 @@ def climb(
     value: float,
     expected: Any,
     caution: Caution,
-    series: tuple[float, float, float, float],
+    facts: Facts,
     in_reference: bool,
 ) -> Reading:
-    """Take a value. `series` is its noise, readings ever, restlessness and excess kurtosis."""
-    noise, readings, restless, heavy = series
+    """Take a value."""
+    noise, readings, restless, heavy, persistence = facts
     signs = 0
     for k in range(LANES):
         signs |= (ladder.averages[k] > ladder.averages[k + REACH]) << k
@@ -103,14 +116,21 @@ def climb(
         # A lane too slow to have been seen at work is taken to wander as the one before does.
         unknown = 16 * memory / (16 * memory + readings)
         excess = max(shown - plain - _CHANCE * error, 5 * unknown * excess)
-        variance = max(shown, plain * (1 + unknown) / 2)
+        variance = max(shown, plain)
         if heavy:
             variance *= 1 + _TAIL_ALLOWANCE * math.sqrt(heavy * _RATES[k])
         variance += caution.wander_weight * excess + caution.restless_floor * restless
         variance += caution.young_floor * (2 * unknown + 0.2)
         square = gap * gap / noise
         if square > 2 * variance * best:
-            best, lane = square / (2 * variance), k
+            evidence = square / (2 * variance)
+            if heavy:
+                # One wild innovation, if it persists, could open this gap; or else a few in a row.
+                jump = square * (1 + (memory - 1) * (1 - persistence)) ** 2
+                outliers = 1 if persistence > _PERSISTENT else 3
+                evidence = min(evidence, outliers * surprise(jump / outliers**2, heavy))
+            if evidence > best:
+                best, lane = evidence, k
         if ladder.count > 2 * memory:
             taught = min(square, most * max(ladder.live[k], plain))
             ladder.live[k] += (taught - ladder.live[k]) / (weight + 4 * memory)
@@ -118,6 +138,16 @@ def climb(
 
 
 @inlined
+def surprise(square: float, heavy: float) -> float:
+    """The evidence in one innovation with this square, under Student's t with tails so heavy."""
+    if not heavy:
+        return square / 2
+    freedom = 2.5 + 6 / heavy
+    return freedom / 2 * math.log1p(square / freedom)
+
+
+@inlined
 def track_noise(noise: float, deviation: float, count: float) -> float:
-    """A feature's mean square about its recent mean, after one more."""
-    return noise + (deviation * deviation - noise) / min(count + 20, LONG_MEMORY / 2)
+    """A feature's mean square about its recent mean, after one more. It is slow to fall."""
+    change = deviation * deviation - noise
+    return noise + change / min(count + (20 if change > 0 else 100), LONG_MEMORY / 2)

@@ -39,6 +39,7 @@ def _record(*names: str, **arrays: int) -> np.dtype[np.void]:
 
 SERIES_FIT = _record(
     "order",  # of its autoregression
+    "persistence",  # the sum of its coefficients
     "least_unit",  # what quantisation, or being constant, leaves of any precision
     "unit_per_move",  # the innovations' deviation over the mean distance between readings
     "pace",  # samples for each fresh reading
@@ -54,12 +55,14 @@ SERIES = _record(
     "drift",  # their mean
     "noise",  # their mean square since, in units
     "recent_noise",
+    "bare_noise",  # with no floor for quantisation
     "kurtosis",
     "readings",  # ever
     "unbroken",  # readings in `past`
     "noise_weight",
     "gap",  # samples since the last reading
     "suspect",  # an innovation that the next reading will show to be a spike or a jump
+    "slack",  # how much wider than usual a gap had made its range
     "excited",  # whether the last innovation was as large
     "anchor",  # the mean level since the last change
     "restless",  # the share of its level's wandering that a plain model does not explain

@@ -8,6 +8,7 @@ from detectors.scales.layout import MEMBERS, RELATION, Records, relation_count
 _MOST_LEFT = 0.5
 _LEAST_GAIN = 0.2
 _LEAST_PRESENT = 0.75
+_LEAST_SWINGS = 40
 
 
 def find_relations(rows: Floats) -> Records:
@@ -26,14 +27,22 @@ def find_relations(rows: Floats) -> Records:
         chosen = [j for j in helpers[c].tolist() if j >= 0]
         if left[c] > _MOST_LEFT or len(explained) == len(relations):
             break
-        if explained.isdisjoint(chosen):
-            weights = np.linalg.solve(covariance[np.ix_(chosen, chosen)], covariance[chosen, c])
+        if not chosen or not explained.isdisjoint(chosen):
+            continue
+        weights = np.linalg.solve(covariance[np.ix_(chosen, chosen)], covariance[chosen, c])
+        if _is_real(rows[:, c], rows[:, c] - rows[:, chosen] @ weights):
             relation, unused = relations[len(explained)], MEMBERS - 1 - len(chosen)
             deviation = np.sqrt(max(left[c], 1e-4) * covariance[c, c])
             relation["members"] = [c, *chosen, *[c] * unused]
             relation["weights"] = np.array([1, *-weights, *[0] * unused]) / deviation
             explained.add(c)
     return relations
+
+
+def _is_real(channel: Floats, rest: Floats) -> bool:
+    """Slow channels seem to explain one another by chance. What they leave is then slow too."""
+    moves = np.square(np.diff(rest)).sum()
+    return bool(moves < np.square(np.diff(channel)).sum() / 2 or moves > _LEAST_SWINGS * 4 * rest.var())
 
 
 def _best_helpers(covariance: Floats) -> tuple[Floats, Floats]:

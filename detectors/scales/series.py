@@ -7,7 +7,7 @@ import numpy as np
 
 from detectors.compiled import inlined
 from detectors.dependence import LAGS
-from detectors.scales.ladder import LONG_MEMORY, Caution, climb, feed
+from detectors.scales.ladder import LONG_MEMORY, Caution, Facts, climb, feed, surprise
 from detectors.scales.layout import LANES, MEMORIES, RUNGS
 
 SETTLING = 20
@@ -20,6 +20,7 @@ OUTLYING = 3.5
 _LEVEL = Caution(first_lane=0, wander_weight=2.0, young_floor=0.08**2, restless_floor=0.35**2)
 _DRIFT_MEMORY, _ANCHOR_MEMORY = 200.0, 100_000.0
 _LEAST_NOISE = 1e-4
+_WILDEST = 25.0  # the greatest square that an innovation counts for in the kurtosis
 _ECHO = 4  # readings after a change whose innovations still show the old past
 # Within these, the deviation of a few settling readings is no reason to drop the old one.
 _KEPT_RATIOS = 0.4, 1.6
@@ -39,16 +40,16 @@ def observe(
     s.gap, jump = 0, 0.0
     if s.suspect:
         suspect, s.suspect = np.float64(s.suspect), 0
-        _note_tail(s, min((suspect / deviation) ** 2, 20.0))
+        _note_tail(s, suspect / (s.unit * s.slack))
         if abs(reading - predicted) > abs(suspect) / 2:
-            jump, s.excited = suspect / s.unit, 1
-            feed(ladder, s.past[0] / s.unit + _compressed(jump, s.noise))
+            jump, s.excited = suspect / (s.unit * s.slack), 1
+            feed(ladder, s.past[0] / s.unit + _compressed(jump, s.noise) * s.slack)
             s.past[0] += suspect
             predicted += fit.lags[0] * suspect
     else:
         outlying = abs(reading - predicted) > OUTLYING * deviation * slack
         if outlying and not s.excited and s.unbroken > fit.order:
-            s.suspect = reading - predicted
+            s.suspect, s.slack = reading - predicted, slack
             _remember(s, predicted)
             return math.nan, 0.0, JUMP
         s.excited = outlying
@@ -60,12 +61,15 @@ def observe(
     tame = _compressed(innovation, s.noise)
     s.readings += 1
     heavy = excess_kurtosis(s)
-    caution = (1 + heavy / 2) * (1 + max(s.restless, s.restless_spread) / 2)
-    evidence, lane = jump * jump / (2 * caution * max(s.noise, s.recent_noise / 1.3)), JUMP
+    evidence, lane = 0.0, JUMP
+    if jump:
+        caution = 1 + max(s.restless, s.restless_spread) / 2
+        evidence = surprise(jump * jump / (caution * max(s.noise, s.recent_noise / 1.3)), heavy)
     _note_noise(s, fit, innovation)
     s.drift += tame * s.unit / _DRIFT_MEMORY
     level = predicted / s.unit + tame * slack
-    facts = np.float64(s.noise), np.float64(s.readings), np.float64(s.restless), heavy
+    known = np.float64(s.noise), np.float64(s.readings), np.float64(s.restless)
+    facts = Facts(*known, heavy, np.float64(fit.persistence))
     found = climb(ladder, level, fit.expected, _LEVEL, facts, in_reference)
     s.restless = found.restless
     if found.evidence > evidence:
@@ -84,7 +88,7 @@ def observe(
 def excess_kurtosis(s: Any) -> float:
     """Beyond what chance, or one outlier, gives."""
     count = min(np.float64(s.readings), 2 * LONG_MEMORY)
-    return float(max(s.kurtosis - 3 - 12 / math.sqrt(count) - 400 / (count + 50), 0.0))
+    return float(max(s.kurtosis - 3 - 12 / math.sqrt(count) - _WILDEST**2 / (count + 50), 0.0))
 
 
 @inlined
@@ -124,11 +128,13 @@ def end_settling(s: Any, fit: Any, ladder: Any, spread_changed: bool) -> None:
         estimates = math.sqrt(s.squares / (count - 1)), 1.2 * fit.unit_per_move * s.moves / count
         unit = max(min(estimates), fit.least_unit)
         ratio = unit / (s.unit * math.sqrt(s.noise))
-        if spread_changed or not _KEPT_RATIOS[0] < ratio < _KEPT_RATIOS[1]:
+        doubt = 1 + min(excess_kurtosis(s), 4.0) / 2
+        if spread_changed or not _KEPT_RATIOS[0] / doubt < ratio < _KEPT_RATIOS[1] * doubt:
             for k in range(LANES):  # wandering keeps its size, whatever the noise does
                 excess = max(ladder.live[k] - fit.expected[k], 0.0) / max(ratio * ratio, 1e-4)
                 ladder.live[k] = ladder.used[k] = min(ladder.live[k], fit.expected[k]) + excess
             s.unit, s.noise, s.recent_noise, s.noise_weight = unit, 1.3, 1, count
+            s.bare_noise = (min(estimates) / unit) ** 2
     for j in range(RUNGS):
         ladder.averages[j] /= s.unit
     s.anchor = ladder.averages[RUNGS - 1]
@@ -161,16 +167,19 @@ def _compressed(innovation: float, noise: float) -> float:
 
 
 @inlined
-def _note_tail(s: Any, square: float) -> None:
+def _note_tail(s: Any, innovation: float) -> None:
+    square = min(innovation * innovation / max(s.bare_noise, _LEAST_NOISE), _WILDEST)
     s.kurtosis += (square * square - s.kurtosis) / min(s.readings + 50, 2 * LONG_MEMORY)
 
 
 @inlined
 def _note_noise(s: Any, fit: Any, innovation: float) -> None:
-    _note_tail(s, min(innovation * innovation / s.noise, OUTLYING**2))
+    if not s.excited:  # or a real change would pass for a heavy tail
+        _note_tail(s, innovation)
     square = min(innovation * innovation, 16 * s.noise)
     s.noise_weight = min(s.noise_weight + 1, LONG_MEMORY)
     least = max((fit.least_unit / s.unit) ** 2, _LEAST_NOISE)
     s.noise = max(s.noise + (square - s.noise) / s.noise_weight, least)
+    s.bare_noise = max(s.bare_noise + (square - s.bare_noise) / s.noise_weight, _LEAST_NOISE)
     s.recent_noise += (square - s.recent_noise) / 16
     s.recent_noise = max(s.recent_noise, least)

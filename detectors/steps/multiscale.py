@@ -8,7 +8,7 @@ import numpy as np
 from detectors.arrays import Bools, Bytes, Float32s, Floats, Ints
 from detectors.compiled import compiled, inlined
 from detectors.scales import series as one
-from detectors.scales.ladder import WHITE, Caution, climb, track_noise
+from detectors.scales.ladder import WHITE, Caution, Facts, climb, track_noise
 from detectors.scales.layout import (
     LANES,
     MEMBERS,
@@ -142,7 +142,8 @@ def _watch(
         level, spread, skew, peak = shapes_of(z)
         unrest = _unrest(s, fit)
         ladder.noise = track_noise(ladder.noise, spread - ladder.averages[3], ladder.count)
-        facts = max(ladder.noise, 1.0), np.float64(s.readings), unrest, one.excess_kurtosis(s)
+        heavy = one.excess_kurtosis(s)
+        facts = Facts(max(ladder.noise, 1.0), np.float64(s.readings), unrest, heavy, 0.0)
         found = climb(ladder, spread, WHITE, _SPREAD, facts, in_reference)
         s.restless_spread = found.restless
         if found.evidence > evidence:
@@ -193,10 +194,10 @@ def _pool(
     for j in range(POOLED):
         ladder, value = state.pooled[j], sums[j] / math.sqrt(present)
         ladder.noise = track_noise(ladder.noise, value - ladder.averages[3], ladder.count)
-        facts = max(ladder.noise, 1.0), np.float64(header.samples), restless, 0.0
+        facts = Facts(max(ladder.noise, 1.0), np.float64(header.samples), restless, 0.0, 0.0)
         found = climb(ladder, value, WHITE, _POOL, facts, in_reference)
-        # A sum of few is as skewed as its terms, and adds little to what they show alone.
-        evidence = found.evidence / (1 + 2 / present)
+        # A sum of few independent terms is as skewed as its terms, and adds little to what they show alone.
+        evidence = found.evidence / (1 + (8 if j else 2) * facts.noise / present)
         if evidence > best:
             best, span = evidence, one.span_of(found.lane, ladder.count, 1.0)
     return best, span
@@ -214,7 +215,7 @@ def _pairs(state: Parts, fits: Records, scores: Floats) -> tuple[float, float]:
         if math.isnan(product):
             continue
         first, second = state.series[a], state.series[b]
-        count = min(state.spreads[a].count, state.spreads[b].count)
+        count = max(min(state.spreads[a].count / fits[b].pace, state.spreads[b].count / fits[a].pace), 1.0)
         unrest = max(_unrest(first, fits[a]), _unrest(second, fits[b]))
         floor = _RESTLESS_FLOOR * unrest + _PRODUCT_FLOOR
         evidence = _slow(state.slow[SHAPES * d + i], product, count, floor)
