@@ -77,6 +77,13 @@ def _multiply_add(_context: Any, a: Any, _b: Any, _c: Any) -> Any:
     return a(a, a, a), generate
 
 
+def _greater(_context: Any, a: Any, _b: Any) -> Any:
+    def generate(_target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *arguments), *arguments)
+
+    return a(a, a), generate
+
+
 def _widened(_context: Any, vector: Any) -> Any:
     def generate(_target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         return builder.sext(arguments[0], ir.VectorType(_INDEX, vector.lanes))
@@ -121,6 +128,8 @@ filled = intrinsic(prefer_literal=True)(_filled)
 """filled(value, lanes)"""
 multiply_add = intrinsic(_multiply_add)
 """a * b + c in float32, rounded once."""
+greater = intrinsic(_greater)
+"""The greater of two floats in each lane."""
 widened = intrinsic(_widened)
 """Narrow integers as int32. Until then they wrap."""
 lane_sum = intrinsic(_lane_sum)

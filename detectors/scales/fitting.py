@@ -16,6 +16,8 @@ _ROUNDING = 0.3
 # Of a channel's whole spread: a perfectly smooth signal still has the errors of float32.
 _LEAST_UNIT = 1e-4
 _NOISE_WEIGHT = 50
+# A dependent series has jumps as a further source of false alarms, and a less sure variance.
+_DEPENDENCE_MARGIN = 0.1
 
 
 def blank_fit(rows: Floats) -> Bytes:
@@ -57,7 +59,7 @@ def _fit_series(fit: Any, column: Floats) -> tuple[float, float]:
         # Kendall's correction of the bias, and half a standard error for safety.
         a, n = min(model.lags[0], 1.0), len(values)
         a += (1 + 3 * a) / n + np.sqrt((1 - a * a) / n) / 2
-        fit["expected"] = expected_variances(min(a, 0.999))
+        fit["expected"] = (1 + _DEPENDENCE_MARGIN * a) * expected_variances(min(a, 0.999))
     fit["follow"] = _following(values) if model.order else 0
     return float(unit), float(model.deviation / unit) ** 2
 

@@ -13,16 +13,18 @@ import numpy as np
 from detectors.arrays import Floats
 from detectors.compiled import inlined
 from detectors.scales.layout import LANES, MEMORIES, REACH, RUNGS
+from detectors.vectors import filled, greater, load, multiply_add, store
 
 LONG_MEMORY = 1000.0
 """Of the estimates of noise and variance."""
 
 _RATES = 1 / MEMORIES
+_SINGLE_RATES = _RATES.astype(np.float32)
 # What one gap may teach, in variances. A reference is known to be healthy, and teaches more.
 _MOST_TAUGHT, _MOST_TAUGHT_BY_REFERENCE = 9.0, 27.0
 # An excess within so many standard errors is chance.
 _CHANCE, _BEYOND_DOUBT = 1.0, 2.5
-_TAIL_ALLOWANCE = 0.6
+_TAIL_ALLOWANCE = 0.5
 _PERSISTENT = 0.6
 _RESTLESS_LANES = 3
 
@@ -51,6 +53,8 @@ class Caution(NamedTuple):
     """A variance added to every lane, which fades as the stream shows how steady it is."""
     restless_floor: float
     """A variance added in proportion to how restless the series has proved."""
+    unbounded: bool = False
+    """Whether its values can be as wild as the innovations."""
 
 
 class Facts(NamedTuple):
@@ -79,9 +83,10 @@ class Reading(NamedTuple):
 def feed(ladder: Any, value: float) -> None:
     """Update the averages. Until one has seen its memory's worth, it is a plain mean."""
     ladder.count += 1
-    plain = 1 / ladder.count
-    for j in range(RUNGS):
-        ladder.averages[j] += (value - ladder.averages[j]) * max(_RATES[j], plain)
+    averages = load(ladder.averages, 0, RUNGS)
+    rates = greater(load(_SINGLE_RATES, 0, RUNGS), filled(np.float32(1) / ladder.count, RUNGS))
+    moves = filled(np.float32(value), RUNGS) - averages
+    store(ladder.averages, 0, multiply_add(moves, rates, averages))
 
 
 @inlined
@@ -95,7 +100,7 @@ def climb(
 ) -> Reading:
     """Take a value."""
     noise, readings, restless, heavy, persistence = facts
-    signs = 0
+    signs, per_noise = 0, 1 / noise
     for k in range(LANES):
         signs |= (ladder.averages[k] > ladder.averages[k + REACH]) << k
     feed(ladder, value)
@@ -105,10 +110,9 @@ def climb(
         memory, plain = MEMORIES[k], np.float64(expected[k])
         gap = np.float64(ladder.averages[k]) - ladder.averages[k + REACH]
         # A change must not raise its own bar: what a gap teaches counts once the gap has closed.
-        if in_reference or (gap > 0) != (signs >> k & 1):
-            ladder.used[k] = ladder.live[k]
-        else:
-            ladder.used[k] += (ladder.live[k] - ladder.used[k]) * _RATES[k + REACH] / 8
+        closed = in_reference | ((gap > 0) != (signs >> k & 1))
+        rate = max(np.float64(closed), _RATES[k + REACH] / 8)
+        ladder.used[k] += (ladder.live[k] - ladder.used[k]) * rate
         shown, weight = np.float64(ladder.used[k]), min(readings, LONG_MEMORY + 8 * memory)
         error = plain * math.sqrt(2 * memory / weight)
         if k < _RESTLESS_LANES and shown > plain + _BEYOND_DOUBT * error:
@@ -121,10 +125,10 @@ def climb(
             variance *= 1 + _TAIL_ALLOWANCE * math.sqrt(heavy * _RATES[k])
         variance += caution.wander_weight * excess + caution.restless_floor * restless
         variance += caution.young_floor * (2 * unknown + 0.2)
-        square = gap * gap / noise
+        square = gap * gap * per_noise
         if square > 2 * variance * best:
             evidence = square / (2 * variance)
-            if heavy:
+            if heavy and caution.unbounded:
                 # One wild innovation, if it persists, could open this gap; or else a few in a row.
                 jump = square * (1 + (memory - 1) * (1 - persistence)) ** 2
                 outliers = 1 if persistence > _PERSISTENT else 3

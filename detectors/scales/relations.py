@@ -42,7 +42,9 @@ def find_relations(rows: Floats) -> Records:
 def _is_real(channel: Floats, rest: Floats) -> bool:
     """Slow channels seem to explain one another by chance. What they leave is then slow too."""
     moves = np.square(np.diff(rest)).sum()
-    return bool(moves < np.square(np.diff(channel)).sum() / 2 or moves > _LEAST_SWINGS * 4 * rest.var())
+    return bool(
+        moves < np.square(np.diff(channel)).sum() / 2 or moves > _LEAST_SWINGS * 4 * rest.var()
+    )
 
 
 def _best_helpers(covariance: Floats) -> tuple[Floats, Floats]:

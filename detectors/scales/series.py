@@ -17,7 +17,9 @@ JUMP, ANCHOR = -1, LANES
 OUTLYING = 3.5
 """An innovation of more deviations than this waits for the next, and is compressed."""
 
-_LEVEL = Caution(first_lane=0, wander_weight=2.0, young_floor=0.08**2, restless_floor=0.35**2)
+_LEVEL = Caution(
+    first_lane=0, wander_weight=2.0, young_floor=0.08**2, restless_floor=0.35**2, unbounded=True
+)
 _DRIFT_MEMORY, _ANCHOR_MEMORY = 200.0, 100_000.0
 _LEAST_NOISE = 1e-4
 _WILDEST = 25.0  # the greatest square that an innovation counts for in the kurtosis

@@ -215,7 +215,9 @@ def _pairs(state: Parts, fits: Records, scores: Floats) -> tuple[float, float]:
         if math.isnan(product):
             continue
         first, second = state.series[a], state.series[b]
-        count = max(min(state.spreads[a].count / fits[b].pace, state.spreads[b].count / fits[a].pace), 1.0)
+        count = max(
+            min(state.spreads[a].count / fits[b].pace, state.spreads[b].count / fits[a].pace), 1.0
+        )
         unrest = max(_unrest(first, fits[a]), _unrest(second, fits[b]))
         floor = _RESTLESS_FLOOR * unrest + _PRODUCT_FLOOR
         evidence = _slow(state.slow[SHAPES * d + i], product, count, floor)

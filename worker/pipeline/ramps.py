@@ -19,7 +19,7 @@ from worker.pipeline.explain import Explanation
 
 _COUNT, _STRETCH, _ACTIVE, _HEADER = range(4)
 _DIRECTION, _LATEST, _ORIGIN, _SUM, _MOMENT, _STRETCH_SUM, _FIELDS = range(7)
-_FORETOLD = 0.6
+_FORETOLD = 0.75
 
 
 def row_size(channels: int) -> int:
