@@ -25,6 +25,9 @@ _MOST_TAUGHT, _MOST_TAUGHT_BY_REFERENCE = 9.0, 27.0
 # An excess within so many standard errors is chance.
 _CHANCE, _BEYOND_DOUBT = 1.0, 2.5
 _TAIL_ALLOWANCE = 0.5
+# `surprise` leaves out a constant of up to this, which a threshold allows for only once.
+_COINCIDENCE = 1.5
+_CALM = 4.0
 _PERSISTENT = 0.6
 _RESTLESS_LANES = 3
 
@@ -67,6 +70,8 @@ class Facts(NamedTuple):
     """The excess kurtosis of their innovations."""
     persistence: float
     """The sum of their autoregression's coefficients."""
+    outliers: float
+    """How many innovations in a row have just been wild."""
 
 
 class Reading(NamedTuple):
@@ -99,8 +104,9 @@ def climb(
     in_reference: bool,
 ) -> Reading:
     """Take a value."""
-    noise, readings, restless, heavy, persistence = facts
-    signs, per_noise = 0, 1 / noise
+    noise, readings, restless, heavy, persistence, outliers = facts
+    outliers = max(outliers, 1.0 if persistence > _PERSISTENT else 3.0)
+    signs, per_noise, calm = 0, 1 / noise, ladder.evidence < _CALM
     for k in range(LANES):
         signs |= (ladder.averages[k] > ladder.averages[k + REACH]) << k
     feed(ladder, value)
@@ -109,8 +115,9 @@ def climb(
     for k in range(caution.first_lane, LANES):
         memory, plain = MEMORIES[k], np.float64(expected[k])
         gap = np.float64(ladder.averages[k]) - ladder.averages[k + REACH]
-        # A change must not raise its own bar: what a gap teaches counts once the gap has closed.
-        closed = in_reference | ((gap > 0) != (signs >> k & 1))
+        # A change must not raise its own bar: what a gap teaches counts once the gap has closed,
+        # and no other lane is suspicious.
+        closed = in_reference | (calm & ((gap > 0) != (signs >> k & 1)))
         rate = max(np.float64(closed), _RATES[k + REACH] / 8)
         ladder.used[k] += (ladder.live[k] - ladder.used[k]) * rate
         shown, weight = np.float64(ladder.used[k]), min(readings, LONG_MEMORY + 8 * memory)
@@ -131,13 +138,15 @@ def climb(
             if heavy and caution.unbounded:
                 # One wild innovation, if it persists, could open this gap; or else a few in a row.
                 jump = square * (1 + (memory - 1) * (1 - persistence)) ** 2
-                outliers = 1 if persistence > _PERSISTENT else 3
-                evidence = min(evidence, outliers * surprise(jump / outliers**2, heavy))
+                each = surprise(jump / outliers**2, heavy)
+                constant = min(_COINCIDENCE, 6 / heavy)
+                evidence = min(evidence, outliers * each + (outliers - 1) * constant)
             if evidence > best:
                 best, lane = evidence, k
         if ladder.count > 2 * memory:
             taught = min(square, most * max(ladder.live[k], plain))
             ladder.live[k] += (taught - ladder.live[k]) / (weight + 4 * memory)
+    ladder.evidence = min(best, 2 * _CALM)
     return Reading(best, lane, unexplained, variance)
 
 

@@ -63,8 +63,9 @@ SERIES = _record(
     "gap",  # samples since the last reading
     "suspect",  # an innovation that the next reading will show to be a spike or a jump
     "slack",  # how much wider than usual a gap had made its range
-    "excited",  # whether the last innovation was as large
+    "excited",  # how many innovations in a row have been as large
     "anchor",  # the mean level since the last change
+    "steadiest",  # the least variance that its slowest lane has been judged by since then
     "restless",  # the share of its level's wandering that a plain model does not explain
     "restless_spread",
     "score",  # the last innovation, bounded
@@ -73,7 +74,7 @@ SERIES = _record(
     "moves",  # the distance covered while settling
     past=LAGS,
 )
-LADDER = _record("count", "noise", averages=RUNGS, live=LANES, used=LANES)
+LADDER = _record("count", "noise", "evidence", averages=RUNGS, live=LANES, used=LANES)
 SLOW = _record("fast", "slow", "noise")
 
 

@@ -21,8 +21,10 @@ _LEVEL = Caution(
     first_lane=0, wander_weight=2.0, young_floor=0.08**2, restless_floor=0.35**2, unbounded=True
 )
 _DRIFT_MEMORY, _ANCHOR_MEMORY = 200.0, 100_000.0
+_LEAST_CREEP = 0.3**2
 _LEAST_NOISE = 1e-4
 _WILDEST = 25.0  # the greatest square that an innovation counts for in the kurtosis
+_LONGEST_STREAK = 8
 _ECHO = 4  # readings after a change whose innovations still show the old past
 # Within these, the deviation of a few settling readings is no reason to drop the old one.
 _KEPT_RATIOS = 0.4, 1.6
@@ -44,17 +46,18 @@ def observe(
         suspect, s.suspect = np.float64(s.suspect), 0
         _note_tail(s, suspect / (s.unit * s.slack))
         if abs(reading - predicted) > abs(suspect) / 2:
-            jump, s.excited = suspect / (s.unit * s.slack), 1
+            jump = suspect / (s.unit * s.slack)
             feed(ladder, s.past[0] / s.unit + _compressed(jump, s.noise) * s.slack)
             s.past[0] += suspect
             predicted += fit.lags[0] * suspect
+            s.excited = 1 + (abs(reading - predicted) > OUTLYING * deviation)
     else:
         outlying = abs(reading - predicted) > OUTLYING * deviation * slack
         if outlying and not s.excited and s.unbroken > fit.order:
             s.suspect, s.slack = reading - predicted, slack
             _remember(s, predicted)
             return math.nan, 0.0, JUMP
-        s.excited = outlying
+        s.excited = min(s.excited + 1, _LONGEST_STREAK) if outlying else 0
     _remember(s, reading)
     if s.unbroken <= fit.order:
         return math.nan, 0.0, JUMP
@@ -71,15 +74,19 @@ def observe(
     s.drift += tame * s.unit / _DRIFT_MEMORY
     level = predicted / s.unit + tame * slack
     known = np.float64(s.noise), np.float64(s.readings), np.float64(s.restless)
-    facts = Facts(*known, heavy, np.float64(fit.persistence))
+    facts = Facts(*known, heavy, np.float64(fit.persistence), np.float64(s.excited))
     found = climb(ladder, level, fit.expected, _LEVEL, facts, in_reference)
     s.restless = found.restless
     if found.evidence > evidence:
         evidence, lane = found.evidence, found.lane
-    # Moving averages all follow a slow enough ramp. The mean since the last change does not.
-    s.anchor += (level - s.anchor) / min(ladder.count, _ANCHOR_MEMORY)
+    # Moving averages all follow a slow enough ramp. The anchor follows only a series that wanders.
+    drag = 1.0 if ladder.count < LONG_MEMORY else max(fit.persistence, s.restless)
+    s.anchor += (level - s.anchor) * drag / min(ladder.count, _ANCHOR_MEMORY)
     moved = (np.float64(ladder.averages[LANES]) - s.anchor) ** 2 / s.noise
-    creep = moved / (2 * (4 * found.widest + 0.04))
+    s.steadiest = (
+        min(s.steadiest, found.widest) if s.steadiest and not in_reference else found.widest
+    )
+    creep = moved / (2 * (4 * s.steadiest + _LEAST_CREEP))
     if creep > evidence:
         evidence, lane = creep, ANCHOR
     # A channel with fewer fresh readings has fewer chances of a false alarm.
@@ -103,7 +110,7 @@ def span_of(lane: int, count: float, pace: float) -> float:
 def begin_settling(s: Any, ladder: Any) -> None:
     """Forget the level."""
     s.unbroken = s.noise_weight = s.suspect = s.excited = s.squares = s.moves = s.gap = 0
-    ladder.count = 0
+    s.steadiest = ladder.count = 0
 
 
 @inlined

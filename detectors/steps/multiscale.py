@@ -106,9 +106,9 @@ def _restart(state: Parts) -> None:
         one.begin_settling(state.series[c], state.levels[c])
     for ladders in (state.levels, state.spreads, state.pooled):
         for ladder in ladders:
-            ladder.count = 0
-            for k in range(LANES):  # the alert may have been false, so half of its lesson stays
-                ladder.live[k] = (ladder.live[k] + ladder.used[k]) / 2
+            ladder.count = ladder.evidence = 0
+            for k in range(LANES):  # what the change has taught is not wandering
+                ladder.live[k] = ladder.used[k]
 
 
 @compiled
@@ -143,7 +143,7 @@ def _watch(
         unrest = _unrest(s, fit)
         ladder.noise = track_noise(ladder.noise, spread - ladder.averages[3], ladder.count)
         heavy = one.excess_kurtosis(s)
-        facts = Facts(max(ladder.noise, 1.0), np.float64(s.readings), unrest, heavy, 0.0)
+        facts = Facts(max(ladder.noise, 1.0), np.float64(s.readings), unrest, heavy, 0.0, 0.0)
         found = climb(ladder, spread, WHITE, _SPREAD, facts, in_reference)
         s.restless_spread = found.restless
         if found.evidence > evidence:
@@ -194,7 +194,7 @@ def _pool(
     for j in range(POOLED):
         ladder, value = state.pooled[j], sums[j] / math.sqrt(present)
         ladder.noise = track_noise(ladder.noise, value - ladder.averages[3], ladder.count)
-        facts = Facts(max(ladder.noise, 1.0), np.float64(header.samples), restless, 0.0, 0.0)
+        facts = Facts(max(ladder.noise, 1.0), np.float64(header.samples), restless, 0.0, 0.0, 0.0)
         found = climb(ladder, value, WHITE, _POOL, facts, in_reference)
         # A sum of few independent terms is as skewed as its terms, and adds little to what they show alone.
         evidence = found.evidence / (1 + (8 if j else 2) * facts.noise / present)

@@ -19,7 +19,7 @@ from worker.pipeline.explain import Explanation
 
 _COUNT, _STRETCH, _ACTIVE, _HEADER = range(4)
 _DIRECTION, _LATEST, _ORIGIN, _SUM, _MOMENT, _STRETCH_SUM, _FIELDS = range(7)
-_FORETOLD = 0.75
+_FORETOLD = np.array([0.3, 0.75])
 
 
 def row_size(channels: int) -> int:
@@ -58,7 +58,10 @@ def continues(row: Floats, change: Explanation, crossed: Floats) -> bool:
     moment = fields[_MOMENT] - tail @ (count + np.arange(len(tail)))
     slope = (moment - total * (count - 1) / 2) * 12 / max(count * (count * count - 1), 1)
     move = fields[_DIRECTION] * (tail.mean() - (fields[_STRETCH_SUM] - tail.sum()) / stretch)
-    return bool(0 < _FORETOLD * move < fields[_DIRECTION] * slope * row[_STRETCH] / 2)
+    foretold = fields[_DIRECTION] * slope * row[_STRETCH] / 2
+    # The samples that cross are those that noise has carried the furthest.
+    chance = 3 * math.sqrt(change.before.variance[change.leader] / len(tail))
+    return bool(move > 0 and foretold > np.clip(move - chance, *_FORETOLD * move))
 
 
 @compiled
