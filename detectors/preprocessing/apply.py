@@ -10,6 +10,7 @@ from detectors.compiled import compiled, inlined, uncompiled
 from detectors.draws import scrambled
 from detectors.preprocessing.plan import PER_SECOND, Plan, Records, Shape, plan_parts, state_parts
 from detectors.preprocessing.scaling import LARGEST_VALUE
+from detectors.preprocessing.season import PRECISION
 from detectors.preprocessing.whitening import LARGEST_INNOVATION, stand_in, whiten
 
 LARGEST_LEVEL = 1e15
@@ -110,7 +111,7 @@ def prepare(
         np.empty(n, np.int64),
     )
     scratch = np.empty(d), np.empty(d, np.bool_)
-    _prepare(plans, states.view(np.uint8), batch, tuple(out), shape.bins, shape.whitens, scratch)
+    _prepare(plans, states.view(np.uint8), batch, out, shape.bins, shape.whitens, scratch)
     return out
 
 
@@ -129,7 +130,7 @@ def _prepare(
     plans: tuple[Bytes, Ints],
     states: Bytes,
     batch: tuple[Ints, Floats, Floats],
-    out: tuple[Float32s, Float32s, Ints],
+    out: Prepared,
     bins: int,
     whitens: bool,
     scratch: tuple[Floats, Bools],
@@ -232,7 +233,10 @@ def _take_out_cycle(
     place = _bin(header.position, head.period, bins)
     if not header.searching:
         for c in range(d):
-            values[c] = (values[c] - means[place * d + c]) / scales[place * d + c]
+            usual = means[place * d + c]
+            left = values[c] - usual
+            exact = abs(left) < PRECISION * max(abs(usual), 1.0)
+            values[c] = 0.0 if exact else left / scales[place * d + c]
         return True
     best = 0
     for shift in range(bins):

@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from detectors.arrays import Floats
+from detectors.arrays import Floats, Ints
 from detectors.dependence import fit_autoregression, without_spikes
 
 MOST_BINS = 512
 LEAST_CYCLES = 2
+PRECISION = 1e-6
+"""Of a course, which is kept in float32. What an exact cycle leaves within this is not noise."""
 
 _CALENDAR = np.array([60, 300, 600, 900, 1800, 3600, 28_800, 43_200, 86_400, 604_800])
 _SHORTEST, _CYCLES_TO_FIND, _CANDIDATES = 10, 2.5, 3
@@ -28,7 +30,7 @@ class Season(NamedTuple):
     end: float
     """The position of the reference's last sample."""
     means: Floats
-    """A row for each bin of the cycle and a column for each channel; zeros for one with no cycle."""
+    """A row for each bin of the cycle and a column for each channel; 0 for one with no cycle."""
     scales: Floats
     """The spread in each bin, over the channel's whole spread."""
     residuals: Floats
@@ -76,7 +78,7 @@ def _regular_step(times: Floats | None) -> float | None:
 
 
 def _candidate_lags(values: Floats) -> list[int]:
-    """For the most periodic channels, the first lag at which each is about as like itself as ever."""
+    """For the most periodic channels, the first lag at which each is nearly most like itself."""
     n = len(values)
     longest = int(n / _CYCLES_TO_FIND)
     if longest < _SHORTEST + 2:
@@ -116,6 +118,7 @@ def _profile(
             continue
         clean = without_spikes(column[rows])
         course, left = _course(clean, places[rows], folds[rows], bins)
+        left[np.abs(left) < PRECISION * np.maximum(np.abs(course[places[rows]]), 1e-3)] = 0
         before, after = (fit_autoregression(v).deviation ** 2 for v in (clean, left))
         if left.var() < 0.8 * clean.var() and after < gain * before:
             means[:, c], scales[:, c] = course, _spreads(left, places[rows], course)
@@ -125,7 +128,7 @@ def _profile(
     return season if means.any() else None
 
 
-def _course(values: Floats, places: Floats, folds: Floats, bins: int) -> tuple[Floats, Floats]:
+def _course(values: Floats, places: Ints, folds: Ints, bins: int) -> tuple[Floats, Floats]:
     """Each bin's mean, smoothed as far as helps to predict other cycles, and what that leaves."""
     cells = folds * bins + places
     sums, counts = (
@@ -138,7 +141,7 @@ def _course(values: Floats, places: Floats, folds: Floats, bins: int) -> tuple[F
         filled = np.flatnonzero(bottom > 1e-9)
         if not len(filled):
             return np.zeros(bins)
-        return np.interp(np.arange(bins), filled, top[filled] / bottom[filled], period=bins)
+        return np.asarray(np.interp(range(bins), filled, top[filled] / bottom[filled], period=bins))
 
     def left_by(width: int) -> Floats:
         others = zip(sums.sum(axis=0) - sums, counts.sum(axis=0) - counts, strict=True)
@@ -150,7 +153,7 @@ def _course(values: Floats, places: Floats, folds: Floats, bins: int) -> tuple[F
     return smoothed(sums.sum(axis=0), counts.sum(axis=0), best), lefts[best]
 
 
-def _spreads(left: Floats, places: Floats, course: Floats) -> Floats:
+def _spreads(left: Floats, places: Ints, course: Floats) -> Floats:
     """Noise often grows with the level, so bins of a like level share an estimate."""
     bins, order = len(course), np.argsort(course)
     width = max(bins * _READINGS_FOR_A_SPREAD // len(left), 1)

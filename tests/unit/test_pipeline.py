@@ -88,7 +88,7 @@ def test_own_model_beats_the_shared_one(model, raised_model):
     assert [alert["key"] for alert in alerts] == ["j"]
 
 
-def test_field_order_gaps_counters_and_later_channels_raise_nothing():
+def test_field_order_gaps_counters_and_later_channels_raise_nothing(caplog):
     rng, messages = np.random.default_rng(0), []
     for n, (x, y) in enumerate(series(0, 1500, channels=2).tolist()):
         fields = [("x", x), ("y", None if n % 17 == 0 else 100 + y), ("seq", n), ("id", 7)]
@@ -97,7 +97,8 @@ def test_field_order_gaps_counters_and_later_channels_raise_nothing():
     rig = Rig()
     assert rig.process(raw_stream(messages)) == []
     assert (rig.counts["watched"], rig.counts["unknown_channels"]) == (1400, 1299)
-    assert rig.counts["counter_channels"] == 1
+    assert rig.counts["remarks"] == 1
+    assert "look like sequence numbers, and are not watched: 'seq'" in caplog.text
     assert rig.counts.allowed_false_alarms == pytest.approx(1400 / 100_000)
 
 
@@ -111,6 +112,14 @@ def test_order_of_fields_changes_no_bit():
 def test_flat_line_is_quiet_and_its_step_gives_one_alert():
     (alert,) = Rig().process(raw_stream([45.1] * 300 + [45.2] * 300))
     assert (alert["change_index"], alert["channels"][0]["name"]) == (300, "value")
+
+
+@pytest.mark.parametrize("name", ["multiscale", "okcusum"])
+@pytest.mark.parametrize("cycle", [np.arange(11) * 7 % 11, np.sin(np.arange(24) / 12 * np.pi)])
+def test_exact_cycle_is_quiet_and_its_step_gives_one_alert(name, cycle):
+    values = np.resize(cycle, 800) + 0.5 * (np.arange(800) >= 600)
+    (alert,) = Rig(detectors=[name]).process(raw_stream(values.tolist()))
+    assert 600 <= alert["index"] < 610
 
 
 @pytest.mark.parametrize("at", [50, 150])
