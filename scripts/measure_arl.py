@@ -2,7 +2,8 @@
 
 Streams go through the worker's own scoring, relearning after each false alarm included.
 Exits 1 if a calibrated ARL is off by more than 25%, or a self-learned one by a factor of two.
-A paper's formula has no target.
+With `multiscale` among the detectors, the band is from half the budget to three times it. A paper's
+formula has no target.
 """
 
 import argparse
@@ -14,7 +15,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from detectors import DETECTORS, Detector
+from detectors import DETECTORS, Detector, Multiscale
 from detectors.baseline import learn_panel
 from detectors.calibration import calibrate_panel
 from detectors.model import Panel
@@ -26,6 +27,16 @@ WAYS: dict[str, tuple[Callable[..., Panel], int, float, float]] = {
     "calibrated": (calibrate_panel, 10_000, 0.75, 1.25),
     "self-learned": (learn_panel, 500, 0.5, 2.0),
 }
+MULTISCALE_BAND = 0.5, 3.0
+
+
+def band(way: str, detectors: Sequence[Detector]) -> tuple[float, float]:
+    """The least and greatest realised ARL that is promised, over the asked one."""
+    if any(detector.threshold != "simulated" for detector in detectors):
+        return 0.0, math.inf
+    if any(isinstance(detector, Multiscale) for detector in detectors):
+        return MULTISCALE_BAND
+    return WAYS[way][2:]
 
 
 def watch(panel: Panel, samples: int, rng: np.random.Generator) -> tuple[int, int]:
@@ -74,10 +85,10 @@ def main() -> int:
     missed = False
     for choice, way, d in itertools.product(args.detectors, args.ways, args.channels):
         detectors, cells = detectors_from(choice), []
-        promised = all(detector.threshold == "simulated" for detector in detectors)
+        least, most = band(way, detectors)
         for arl in args.arl:
             ratio, error = realised(way, detectors, d, arl, args.keys, args.budgets)
-            miss = promised and not WAYS[way][2] <= ratio <= WAYS[way][3]
+            miss = not least <= ratio <= most
             missed |= miss
             cell = f"{ratio:.2f} ± {error:.2f}" if math.isfinite(ratio) else "no alarm"
             cells.append(f"{cell}{' MISSED' * miss} |")

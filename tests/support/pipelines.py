@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from worker.config.settings import Limits, Monitor
 from worker.files.reader import FileRecord
 from worker.models.binding import record_key
@@ -27,8 +29,9 @@ class TimedRecord(NamedTuple):
 
 def timed(pairs):
     """A record for each key and second after 2026-03-01T12:00:00Z."""
+    noise = np.random.default_rng(0).integers(11, size=len(pairs))
     return [
-        TimedRecord(key.encode(), b"%d" % (offset * 7 % 11), offset, (NOON + second) * 1000)
+        TimedRecord(key.encode(), b"%d" % noise[offset], offset, (NOON + second) * 1000)
         for offset, (key, second) in enumerate(pairs)
     ]
 

@@ -53,10 +53,10 @@ def test_named_stream_goes_on_from_file_to_file(folder):
     assert "'pump' was never watched: it has 260 samples, and learns from 500" in apart.stderr
 
 
-def test_calibrate_warns_of_dependent_samples(folder):
+def test_calibrate_warns_of_a_short_reference(folder):
     walk = write_csv(folder / "walk.csv", np.cumsum(series(0, 300), axis=0))
     result = shiftwatch("calibrate", "--file", walk, "--out", folder / "walk", "--arl", 100)
-    assert "expect many more false alarms" in result.stderr
+    assert "there are only 300 rows. That is too short for a sure threshold" in result.stderr
 
 
 @pytest.mark.parametrize(

@@ -55,7 +55,8 @@ def test_scores_equal_the_plain_ones(detector, channels, started):
     samples[-100:] += 1
     model = detector.fit(reference, rng)
     stream = detector.single(model, channels)
-    stream.states[0] = detector.start(model, channels) if started else detector.restart(channels)
+    state = detector.start(model, channels)
+    stream.states[0] = state if started else detector.restart(state, channels)
     scores = detector.step(stream, np.zeros(len(samples), np.int64), samples)
     statistics, spans = zip(*plain.scores(detector, model, samples, started=started), strict=True)
     np.testing.assert_allclose(scores.statistic, statistics, rtol=1e-5, atol=1e-4)
@@ -81,7 +82,7 @@ def test_restore_after_an_alert_changes_nothing(detector, cut):
     model, samples = fitted(detector), series(3, ROWS, [0]).astype(np.float32)
     detector, slot_of = model.detector, np.zeros(ROWS, np.int64)
     kept, restored = (detector.single(model.fitted, 3) for _ in range(2))
-    kept.states[0] = detector.restart(3)
+    kept.states[0] = detector.restart(model.first_state(), 3)
     detector.step(kept, slot_of[:cut], samples[:cut])
     restored.states[0] = detector.restore(model.fitted, detector.save(kept.states[0], 3), 3)
     ours, theirs = (detector.step(s, slot_of[cut:], samples[cut:]) for s in (restored, kept))
@@ -166,7 +167,7 @@ def test_saved_state_is_bounded_and_a_wrong_one_is_refused(detector):
 )
 def test_awkward_data_gives_finite_scores_and_shows_a_change(name, fit, reference):
     model = fit(reference, create(name), arl=2000)
-    extremes = np.tile([[1e308, -1e308], [np.inf, np.nan], [0, 1e-320]], (30, 1))
+    extremes = np.tile(np.repeat([[1e308, -1e308], [np.inf, np.nan], [0, 1e-320]], 2, 0), (15, 1))
     statistic = Scorer(model).update(np.vstack([reference, extremes])).statistic
     assert np.isfinite(statistic).all()
     assert np.median(statistic[:300]) < model.threshold < statistic[300:].max()

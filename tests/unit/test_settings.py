@@ -87,7 +87,7 @@ def test_misspelt_variable_is_noted_and_those_of_kubernetes_are_not(load, caplog
         ("monitors: [{detectors: [{name: mmdew, windows: 13}]}]", "need threshold: formula"),
         ("monitors: [{detectors: [{name: mmdew, windows: 6, threshold: formula}]}]", "of reach"),
         ("monitors: [{detectors: [{name: mmdew, subsample: 1}]}]", "must be true or false"),
-        ("monitors: [{categorical: [mode]}]", "okcusum cannot watch 1 categorical"),
+        ("monitors: [{categorical: [mode]}]", "multiscale cannot watch 1 categorical"),
         ("monitors: [{detectors: l2, categorical: a, ignore: a}]", "'a' is categorical, but"),
         ("monitors: [{fault_topics: [faults]}]", "are for the projection or weights of l2"),
         ("monitors: [{arl: .inf}]", r"monitors\[0\].arl"),
