@@ -77,7 +77,7 @@ def calibrate_panel(
     plan, prepared = prepare(table, detectors, categorical, times, season)
     faulty = None if fault is None else prepare_fault(fault, plan, detectors)
     rng = np.random.default_rng(seed)
-    # Innovations are as if independent, so to resample them is to resample through the fitted model.
+    # Innovations are as if independent: to resample them is to resample through the fitted model.
     shuffled = rng.permutation(prepared.innovations)
     fits = [
         _Fit(d, d.fit(prepared.levels, rng), len(table))

@@ -5,7 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from detectors.arrays import Float32s, Floats
+from detectors.arrays import Float32s, Floats, Ints
 from detectors.dependence import fit_autoregression, without_spikes
 from detectors.preprocessing import scaling
 from detectors.preprocessing.apply import LARGEST_LEVEL, Prepared, prepare_stream
@@ -88,7 +88,7 @@ def _levels(channel: Any, column: Floats, times: Floats | None) -> Floats:
     return levels
 
 
-def _rates(totals: Floats, places: Floats, times: Floats | None) -> tuple[int, Floats]:
+def _rates(totals: Floats, places: Ints, times: Floats | None) -> tuple[int, Floats]:
     """Per second if that is plainly the steadier, as when samples come at uneven times."""
     per_sample = np.diff(totals) / np.diff(places)
     if times is not None and ((elapsed := np.diff(times[places])) > 0).mean() > 0.95:

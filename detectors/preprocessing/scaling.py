@@ -28,7 +28,7 @@ def level_and_spread(values: Floats) -> tuple[float, float]:
 def is_counter(values: Floats) -> bool:
     """Whether they go one way, but for a rare restart, as clocks and totals do."""
     steps = np.diff(values)
-    backward, forward = sorted([np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)])
+    backward, forward = sorted([int((steps > 0).sum()), int((steps < 0).sum())])
     if forward < max(10, 20 * backward):
         return False
     # A measurement that is settling goes one way too, but in fractions and with pauses.

@@ -56,9 +56,9 @@ def _fit_series(fit: Any, column: Floats) -> tuple[float, float]:
     fit["persistence"] = np.clip(model.lags.sum(), 0, 1)
     fit["unit_per_move"] = unit / moves.mean()
     if model.order == 1 and model.lags[0] > 0:
-        # Kendall's correction of the bias, and half a standard error for safety.
+        # Kendall's correction of the bias, and a standard error for safety.
         a, n = min(model.lags[0], 1.0), len(values)
-        a += (1 + 3 * a) / n + np.sqrt((1 - a * a) / n) / 2
+        a += (1 + 3 * a) / n + np.sqrt((1 - a * a) / n)
         fit["expected"] = (1 + _DEPENDENCE_MARGIN * a) * expected_variances(min(a, 0.999))
     fit["follow"] = _following(values) if model.order else 0
     return float(unit), float(model.deviation / unit) ** 2

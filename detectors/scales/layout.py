@@ -71,7 +71,9 @@ SERIES = _record(
     "score",  # the last innovation, bounded
     "evidence",  # the strongest against it at the last sample
     "squares",  # of the innovations while settling
-    "moves",  # the distance covered while settling
+    "moves",  # the distance covered while settling, but for the two longest moves
+    "longest",
+    "second_longest",
     past=LAGS,
 )
 LADDER = _record("count", "noise", "evidence", averages=RUNGS, live=LANES, used=LANES)

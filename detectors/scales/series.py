@@ -25,6 +25,9 @@ _LEAST_CREEP = 0.3**2
 _LEAST_NOISE = 1e-4
 _WILDEST = 25.0  # the greatest square that an innovation counts for in the kurtosis
 _LONGEST_STREAK = 8
+# Leaving out the two longest of 16 normal moves takes a fifth off their mean. The rest is caution.
+_TRIMMING = 1.45
+_SPIKE = 8
 _ECHO = 4  # readings after a change whose innovations still show the old past
 # Within these, the deviation of a few settling readings is no reason to drop the old one.
 _KEPT_RATIOS = 0.4, 1.6
@@ -71,7 +74,7 @@ def observe(
         caution = 1 + max(s.restless, s.restless_spread) / 2
         evidence = surprise(jump * jump / (caution * max(s.noise, s.recent_noise / 1.3)), heavy)
     _note_noise(s, fit, innovation)
-    s.drift += tame * s.unit / _DRIFT_MEMORY
+    s.drift += tame * s.unit / min(ladder.count + 1, _DRIFT_MEMORY)
     level = predicted / s.unit + tame * slack
     known = np.float64(s.noise), np.float64(s.readings), np.float64(s.restless)
     facts = Facts(*known, heavy, np.float64(fit.persistence), np.float64(s.excited))
@@ -109,8 +112,11 @@ def span_of(lane: int, count: float, pace: float) -> float:
 @inlined
 def begin_settling(s: Any, ladder: Any) -> None:
     """Forget the level."""
+    if s.excited:  # that jump was a change, and no part of the tail
+        share = _WILDEST**2 / min(s.readings + 50, 2 * LONG_MEMORY)
+        s.kurtosis = max(s.kurtosis - share, min(s.kurtosis, 3.0))
     s.unbroken = s.noise_weight = s.suspect = s.excited = s.squares = s.moves = s.gap = 0
-    s.steadiest = ladder.count = 0
+    s.longest = s.second_longest = s.steadiest = ladder.count = 0
 
 
 @inlined
@@ -121,7 +127,12 @@ def settle(s: Any, fit: Any, ladder: Any, reading: float) -> None:
         s.noise_weight += 1
         s.drift += innovation / s.noise_weight
         s.squares += innovation * innovation * (s.noise_weight - 1) / s.noise_weight
-        s.moves += abs(reading - s.past[0])
+        move = abs(reading - s.past[0])
+        s.moves += min(move, s.second_longest)
+        s.longest, s.second_longest = (
+            max(s.longest, move),
+            max(s.second_longest, min(s.longest, move)),
+        )
     _remember(s, reading)
     if not ladder.count:
         ladder.averages[:] = reading
@@ -132,10 +143,14 @@ def settle(s: Any, fit: Any, ladder: Any, reading: float) -> None:
 def end_settling(s: Any, fit: Any, ladder: Any, spread_changed: bool) -> None:
     """Take the new spread if it is plainly another, and put the ladder back in units."""
     count, s.noise_weight = np.float64(s.noise_weight), 200
-    if count > 3 and s.squares > 0:
-        # A ramp inflates the second estimate, and a further step the first.
-        estimates = math.sqrt(s.squares / (count - 1)), 1.2 * fit.unit_per_move * s.moves / count
-        unit = max(min(estimates), fit.least_unit)
+    if count > 4 and s.squares > 0:
+        # A spike or a further step inflates the first estimate, and a ramp the second.
+        usual_move = _TRIMMING * s.moves / (count - 2)
+        estimates = math.sqrt(s.squares / (count - 1)), fit.unit_per_move * usual_move
+        unit = max(min(estimates) or s.unit, fit.least_unit)
+        if s.second_longest > _SPIKE * max(usual_move, unit):  # it is in every mean so far
+            ladder.averages[:], ladder.count = s.past[0], 2
+            s.past[:], s.drift = s.past[0], s.past[0] * (1 - fit.persistence)
         ratio = unit / (s.unit * math.sqrt(s.noise))
         doubt = 1 + min(excess_kurtosis(s), 4.0) / 2
         if spread_changed or not _KEPT_RATIOS[0] / doubt < ratio < _KEPT_RATIOS[1] * doubt:

@@ -196,7 +196,7 @@ def _pool(
         ladder.noise = track_noise(ladder.noise, value - ladder.averages[3], ladder.count)
         facts = Facts(max(ladder.noise, 1.0), np.float64(header.samples), restless, 0.0, 0.0, 0.0)
         found = climb(ladder, value, WHITE, _POOL, facts, in_reference)
-        # A sum of few independent terms is as skewed as its terms, and adds little to what they show alone.
+        # A sum of few independent terms is skewed, and adds little to what each shows alone.
         evidence = found.evidence / (1 + (8 if j else 2) * facts.noise / present)
         if evidence > best:
             best, span = evidence, one.span_of(found.lane, ladder.count, 1.0)

@@ -105,7 +105,8 @@ class Cycle(Stream):
         channels = past.shape[1]
         elapsed = (len(past) + np.arange(rows)) / self.period
         turns = elapsed[:, None] + np.arange(channels) / channels
-        return self.amplitude * np.sin(2 * np.pi * turns) + rng.standard_normal((rows, channels))
+        cycle: Floats = self.amplitude * np.sin(2 * np.pi * turns)
+        return cycle + rng.standard_normal((rows, channels))
 
 
 INDEPENDENT = Autoregressive(0.0)

@@ -56,7 +56,7 @@ class Aftermath(NamedTuple):
             holds.begin(self.hold, change, event.span, told=wanted)
             self.lanes.try_afresh(self.slot, self.panel)
             return event if wanted else event._replace(kind="filtered")
-        if ramps.continues(self.ramp, change, self.history.latest(self.recent, event.span)):
+        if ramps.continues(self.ramp, change, self.history.latest(self.recent), event.span):
             event = event._replace(kind="merged")
         elif wanted:
             ramps.begin(self.ramp, change)
@@ -104,7 +104,8 @@ class Aftermath(NamedTuple):
         after = Moments.of(history.latest(self.recent, span))
         origin, unit = apply.units_of(plan, self.prepared)
         weights = divergences(before, after) if blame is None else blame
-        change = Explanation(weights * np.isfinite(unit), before, after, origin, unit, runs.any())
+        weights = weights * np.isfinite(unit)
+        change = Explanation(weights, before, after, origin, unit, bool(runs.any()))
         return Event("change", row, model, statistic, span, changed_at, change)
 
     def _relearn(self, change: Explanation, *, adds_up: bool) -> None:

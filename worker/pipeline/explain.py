@@ -46,7 +46,10 @@ class Explanation(NamedTuple):
 
 def divergences(before: Moments, after: Moments) -> Floats:
     """Kullback and Leibler's, twice, between normal laws with the moments before and after."""
-    variance, freedom = np.maximum(before.variance, _LEAST_VARIANCE), np.maximum(after.count - 1, 0)
+    variance, freedom = (
+        np.maximum(before.variance, _LEAST_VARIANCE),
+        np.maximum(after.samples - 1, 0),
+    )
     moved = np.nan_to_num(after.mean - before.mean) ** 2 / variance
     widened = freedom * np.maximum(np.nan_to_num(after.variance), _LEAST_VARIANCE) / variance
     ratio = (widened + _PRIOR_SAMPLES) / (freedom + _PRIOR_SAMPLES)

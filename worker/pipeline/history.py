@@ -24,7 +24,7 @@ _MEMORY = 512
 class Moments(NamedTuple):
     """Of each channel's levels. The mean is NaN with none, and the variance with fewer than two."""
 
-    count: Floats
+    samples: Floats
     mean: Floats
     variance: Floats
 
@@ -58,7 +58,7 @@ class History(NamedTuple):
         return -(-self.horizon // _STRIDE) + 1 if self.horizon > self.exact else 0
 
     def initial_row(self, reference_rows: int, varies: Floats) -> Floats:
-        """Levels have the mean 0 in their reference, and the variance 1 unless they are constant."""
+        """In their reference, levels have the mean 0, and the variance 1 unless constant."""
         row = np.zeros(self.row_size)
         weight, _, variance = self._singles(row)[:3]
         weight[:], variance[:] = min(reference_rows, _MEMORY), varies
@@ -93,7 +93,7 @@ class History(NamedTuple):
 
     def freeze(self, row: Floats, before: Moments) -> None:
         """Keep `before` for what is normal, until a `reset` or a `thaw`."""
-        self._singles(row)[:3], row[_FROZEN] = before, 1
+        self._singles(row)[:3], row[_FROZEN] = np.array(before), 1
 
     def thaw(self, row: Floats) -> None:
         """Go on learning what is normal, from the next sample."""
@@ -102,7 +102,7 @@ class History(NamedTuple):
     def reset(self, row: Floats, after: Moments) -> None:
         """Forget what was normal. Until there are new levels, `after` stands in."""
         weight, mean, _ = self._singles(row)[:3]
-        weight[:], mean[:] = 0, np.where(after.count, after.mean, mean)
+        weight[:], mean[:] = 0, np.where(after.samples, after.mean, mean)
         self.thaw(row)
 
     def move_origin(self, row: Floats, moved: Floats) -> None:
@@ -145,7 +145,7 @@ def _absorb(moments: Float32s, levels: Float32s) -> None:
             continue
         weight = moments[c] = min(moments[c] + 1, _MEMORY)
         offset, variance = np.float64(levels[c]) - moments[d + c], moments[2 * d + c]
-        if weight > DEPTH and variance > 0 and offset * offset > 64 * variance:
+        if weight > 4 and variance > 0 and offset * offset > 64 * variance:
             offset = math.copysign(8 * math.sqrt(variance), offset)  # a spike is not the norm
         moments[d + c] += offset / weight
         if weight > 1:
