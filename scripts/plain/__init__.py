@@ -8,11 +8,12 @@ from typing import Any
 
 from detectors import Detector
 from detectors.arrays import Bytes, Float32s
-from scripts.plain import blocks, kcusum, l2, mmdew, newma
+from scripts.plain import blocks, kcusum, l2, mmdew, multiscale, newma
 
 Plain = Callable[[Any, Bytes, Float32s, bool], Iterator[tuple[float, int]]]
 
 _PLAIN: dict[str, Plain] = {
+    "multiscale": multiscale.scores,
     "okcusum": blocks.scores,
     "scanb": blocks.scores,
     "kcusum": kcusum.scores,
