@@ -65,7 +65,7 @@ def messages(seed: int, *, live: bool) -> Iterator[tuple[bytes, bytes]]:
 
 
 def _readings(pump: Pump, seed: int, *, live: bool) -> Floats:
-    rng = np.random.default_rng([seed, FLEET.index(pump)])
+    rng = np.random.default_rng([FLEET.index(pump), seed])
     own_level = rng.uniform(0.8, 1.2, len(_CHANNELS))
     noise = rng.standard_normal((REFERENCE_ROWS + LIVE_ROWS, len(_CHANNELS))) @ _MIXING
     noise = noise[REFERENCE_ROWS:] if live else noise[:REFERENCE_ROWS]
