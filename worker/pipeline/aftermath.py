@@ -98,7 +98,7 @@ class Aftermath(NamedTuple):
         if runs.any():
             blame, span = runs, int(runs.max())
         elif blame is not None:
-            span = locate(history.latest(self.recent)[:, blame.argmax()]) or span
+            span = locate(history.latest(self.recent), blame) or span
         span, changed_at = history.start_of(self.recent, span)
         before = history.before(self.recent, span)
         after = Moments.of(history.latest(self.recent, span))

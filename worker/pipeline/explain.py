@@ -13,6 +13,7 @@ _MOST_LISTED = 100
 # A spread from two or three samples is mostly chance, so the old one counts as this many more.
 _PRIOR_SAMPLES = 2
 _FEWEST_BEFORE = 4
+_MOST_CONSULTED = 8
 _CONVINCING_NATS = 5.0
 _LEAST_VARIANCE = 1e-6
 
@@ -57,12 +58,23 @@ def divergences(before: Moments, after: Moments) -> Floats:
     return found
 
 
-def locate(levels: Floats) -> int | None:
-    """How many of one channel's latest levels come after a change, if one plainly shows."""
-    places = np.flatnonzero(np.isfinite(levels))
+def locate(levels: Floats, blame: Floats) -> int | None:
+    """How many of the latest levels come after a change, if the most blamed plainly show one."""
+    blamed = np.argsort(-blame, kind="stable")[:_MOST_CONSULTED]
+    # Those with half of the blame between them. As a rule that is one channel.
+    blamed = blamed[: np.searchsorted(blame[blamed].cumsum(), blame.sum() / 2) + 1]
+    gains = np.array([_gains(levels[:, c]) for c in blamed])
+    if gains.max(initial=0) <= 2 * _CONVINCING_NATS:
+        return None
+    return int(gains.sum(axis=0)[::-1].argmax()) + 1
+
+
+def _gains(levels: Floats) -> Floats:
+    """For each of one channel's levels, twice the log-likelihood ratio of a change there."""
+    places, gains = np.flatnonzero(np.isfinite(levels)), np.zeros(len(levels))
     n = len(places)
     if n <= _FEWEST_BEFORE or not np.ptp(values := levels[places]):
-        return None
+        return gains
     values = (values - values.mean()) / values.std()
     old = np.arange(_FEWEST_BEFORE, n)
     new, sums, squares = n - old, np.cumsum(values)[old - 1], np.cumsum(values**2)[old - 1]
@@ -74,8 +86,11 @@ def locate(levels: Floats) -> int | None:
     for count, scatter in (old, old_scatter), (new, new_scatter):
         variance = (scatter + shared) / (count + 2 * _PRIOR_SAMPLES)
         costs += count * np.log(variance) + scatter / variance
-    best = int(costs.argmin())
-    return len(levels) - int(places[old[best]]) if n - costs[best] > 2 * _CONVINCING_NATS else None
+    # A change at a missing level shows at the next that is not.
+    gains[places[_FEWEST_BEFORE - 1] + 1 : places[-1] + 1] = (n - costs).repeat(
+        np.diff(places)[old - 1]
+    )
+    return gains
 
 
 def channel_shares(names: tuple[str, ...], plan: Plan, change: Explanation) -> list[dict[str, Any]]:
