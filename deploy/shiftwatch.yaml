@@ -8,7 +8,9 @@ monitors:
     topics: [pumps]
     reference_topics: [pumps-healthy]
     channels: [pressure, flow, temperature, vibration]
-    arl: 1000000
+    arl: 30d # one false alarm a month for each pump
+    after_alert: hold
+    silent_after: 15m
 
   # No reference: each fan learns from its first 1,000 samples.
   - name: fans
@@ -17,6 +19,6 @@ monitors:
     warmup: 1000
     # Two detectors that share the one budget.
     detectors:
-      - okcusum
+      - multiscale
       - name: newma
         window: 80

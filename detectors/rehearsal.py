@@ -50,7 +50,9 @@ def rehearse(detector: Detector, rows: Float32s, rng: np.random.Generator) -> Ve
     peaks, ideal_peaks = np.concatenate(real), np.concatenate(ideal)
     found, expected = (float(np.quantile(p, _QUANTILE)) for p in (peaks, ideal_peaks))
     chance = np.quantile(rng.choice(ideal_peaks, (_RESAMPLES, len(peaks))), _QUANTILE, axis=1)
-    least, most = np.quantile(chance, [0.05, 0.95])
+    # The ideal quartile is itself an estimate.
+    widening = math.sqrt(1 + len(peaks) / len(ideal_peaks))
+    least, most = expected + widening * (np.quantile(chance, [0.05, 0.95]) - expected)
     if min(found, expected, least) <= 0:  # a reference that never varies
         return Verdict(1.0, 1.0, 1.0)
     raised = min(max(found / most, 1.0), MOST_RAISE)

@@ -14,10 +14,9 @@ from rich.progress import Progress
 from detectors.reference import require_fault_taker
 from worker.calibration.job import Calibration
 from worker.cli import flags as shared
-from worker.cli.output import progress
+from worker.cli.output import file_records, progress
 from worker.config.settings import Monitor, Settings
 from worker.errors import ShiftwatchError, UsageError
-from worker.files.reader import read_file
 from worker.kafka.cluster import Cluster
 from worker.kafka.model_topic import ModelPublisher
 from worker.kafka.reading import TopicRecord, TopicScan
@@ -143,12 +142,13 @@ def _read(
 ) -> None:
     options = shared.file_options_from(flags, monitor)
     if flags["fault_file"]:
-        records = bars.track(read_file(flags["fault_file"], options), description="Reading faults")
-        job.read_faults(records, for_any_key=options.key is None)
+        with file_records(flags["fault_file"], options, bars=bars) as records:
+            job.read_faults(records, for_any_key=options.key is None)
     elif cluster and monitor.fault_topics:
         job.read_faults(_topic_records(cluster, monitor.fault_topics, bars), for_any_key=False)
     if flags["file"]:
-        job.read(bars.track(read_file(flags["file"], options), description="Reading"))
+        with file_records(flags["file"], options, bars=bars) as records:
+            job.read(records)
     elif cluster:
         since, until = flags["since"], flags["until"]
         job.read(_topic_records(cluster, monitor.reference_topics, bars, since, until))
@@ -196,7 +196,13 @@ def _models(
         name = f"key {key_text(binding.key)!r}" if binding.key else "any key"
         panel = binding.model.panel
         thresholds = ", ".join(
-            f"{m.detector.name} threshold {m.threshold:.2f}" for m in panel.models
+            f"{m.detector.name} threshold {m.threshold:.2f}"
+            + (
+                " (90% range {:.2f} to {:.2f})".format(*m.threshold_range)
+                if m.threshold_range
+                else ""
+            )
+            for m in panel.models
         )
         log.info("%s: model %s, %d rows, %s", name, binding.model.id, panel.rows, thresholds)
         yield binding

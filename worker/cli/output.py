@@ -3,7 +3,7 @@
 import logging
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -57,10 +57,15 @@ def progress() -> Progress:
 
 @contextmanager
 def file_records(
-    path: Path, options: FileOptions, verb: str = "Reading", *, quiet: bool = False
+    path: Path,
+    options: FileOptions,
+    verb: str = "Reading",
+    *,
+    quiet: bool = False,
+    bars: Progress | None = None,
 ) -> Iterator[Iterator[FileRecord]]:
     """A file's records. On a terminal, a bar shows the bytes read until the block is left."""
-    bar = Progress(
+    bar = bars or Progress(
         *Progress.get_default_columns(),
         DownloadColumn(),
         console=Console(stderr=True),
@@ -71,7 +76,7 @@ def file_records(
     size = path.stat().st_size if path.is_file() else None
     task = bar.add_task(escape(f"{verb} {printable(path.name)}"), total=size)
     records = read_file(path, options, lambda done: bar.update(task, completed=done), quiet=quiet)
-    with bar, closing(records):
+    with nullcontext() if bars else bar, closing(records):
         yield records
 
 

@@ -88,9 +88,9 @@ def _blocks(rows: Collector, model: StreamModel | None) -> Iterator[Block]:
     detectors = told_apart([each.detector.name for each in models])
     statistics: Floats = np.empty((len(table), len(models)))
     for column, each in enumerate(models):
-        statistics[:, column] = Scorer(each).update(table).statistic
+        statistics[:, column] = Scorer(each).update(table, rows.seconds).statistic
     thresholds = np.broadcast_to([each.threshold for each in models], statistics.shape)
-    arrays = np.full(len(table), np.nan), table, statistics, thresholds
+    arrays = np.array(rows.times), table, statistics, thresholds
     for start in range(0, len(table), _BLOCK_ROWS):
         parts = (array[start : start + _BLOCK_ROWS] for array in arrays)
         yield Block(start, layout.channels, detectors, *parts)
