@@ -56,9 +56,12 @@ def _fit_series(fit: Any, column: Floats) -> tuple[float, float]:
     fit["persistence"] = np.clip(model.lags.sum(), 0, 1)
     fit["unit_per_move"] = unit / moves.mean()
     if model.order == 1 and model.lags[0] > 0:
-        # Kendall's correction of the bias, and a standard error for safety.
         a, n = min(model.lags[0], 1.0), len(values)
-        a += (1 + 3 * a) / n + np.sqrt((1 - a * a) / n)
+        error = np.sqrt((1 - a * a) / n)
+        # Dickey and Fuller: nearer to 1 than this, a random walk could have given the estimate.
+        if a > 0.5 and 1 - a < 3.5 * error:
+            a = fit["lags"][0] = fit["persistence"] = 1.0
+        a += (1 + 3 * a) / n + error  # Kendall's correction of the bias, and a margin
         fit["expected"] = (1 + _DEPENDENCE_MARGIN * a) * expected_variances(min(a, 0.999))
     fit["follow"] = _following(values) if model.order else 0
     return float(unit), float(model.deviation / unit) ** 2

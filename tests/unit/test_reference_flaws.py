@@ -39,7 +39,7 @@ def test_reference_that_holds_a_change(row):
 
 
 def test_constant_slow_and_sequence_channels():
-    table = np.column_stack([np.full(600, 3.0), series(0, 600)[:, 0].cumsum(), np.arange(600)])
+    table = np.column_stack([np.full(600, 3.0), series(1, 600)[:, 0].cumsum(), np.arange(600)])
     sequence, slow, constant = fit(table).warnings
     assert "sequence numbers, and are not watched: 'c'" in sequence
     assert "too short to show their usual range: 'b'" in slow

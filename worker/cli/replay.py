@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import Iterator
 from contextlib import nullcontext
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -68,7 +69,8 @@ def _replay_all(
     recorder: ReplayRecorder | None,
 ) -> Counts:
     monitor = settings.only_monitor()
-    edition = _edition(model, monitor, keyed=options.key is not None)
+    edition, channels = _edition(model, monitor, keyed=options.key is not None)
+    options = replace(options, spellings=(*options.spellings, *channels))
     counts = Counts()
     tracer = recorder.trace if recorder else None
     # A key that the user names goes on from file to file; a file's own name is that file's alone.
@@ -88,7 +90,8 @@ def _replay_all(
     return counts
 
 
-def _edition(path: Path | None, monitor: Monitor, *, keyed: bool) -> Edition:
+def _edition(path: Path | None, monitor: Monitor, *, keyed: bool) -> tuple[Edition, list[str]]:
+    """The models, and their channels."""
     bindings = read_models(path) if path else []
     monitors = {binding.monitor for binding in bindings}
     if len(monitors) > 1:
@@ -103,7 +106,8 @@ def _edition(path: Path | None, monitor: Monitor, *, keyed: bool) -> Edition:
         # One model and one stream are meant for each other, whatever they are called.
         key = binding.key if keyed or len(bindings) > 1 else ANY_KEY
         catalog.add(offset, record_key(monitor.name, key), binding.model)
-    return Edition(catalog, monitor.name, catalog.version)
+    channels = sorted({name for binding in bindings for name in binding.model.layout.channels})
+    return Edition(catalog, monitor.name, catalog.version), channels
 
 
 def _replay_file(
