@@ -12,6 +12,9 @@ from detectors.preprocessing.apply import LARGEST_LEVEL, Prepared, prepare_strea
 from detectors.preprocessing.plan import CHANNEL, PER_SAMPLE, PER_SECOND, Plan, Shape
 from detectors.preprocessing.season import Season, found_season, mean_interval, stated_season
 
+LEAST_READINGS = 5
+"""A channel with fewer in its reference is not watched."""
+
 Cycle = float | Literal["auto"] | None
 """A period in seconds, or in samples where there are no times; or look for one; or none."""
 
@@ -66,10 +69,10 @@ def _levels(channel: Any, column: Floats, times: Floats | None) -> Floats:
     channel["longest_repeat"] = np.inf if repeats.all() else scaling.longest_run(repeats)
     if channel["label"]:
         channel["longest_repeat"] = np.inf
+    elif len(values) < LEAST_READINGS or scaling.is_sequence_number(values):
+        channel["spread"], channel["longest_repeat"], channel["longest_gap"] = (np.inf,) * 3
+        return np.zeros(len(column))
     elif scaling.is_counter(values):
-        if scaling.is_sequence_number(values):
-            channel["spread"], channel["longest_repeat"], channel["longest_gap"] = (np.inf,) * 3
-            return np.zeros(len(column))
         channel["counter"], values = _rates(values, places, times)
         places = places[1:][np.isfinite(values)]
         values = values[np.isfinite(values)]

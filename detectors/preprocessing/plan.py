@@ -118,7 +118,7 @@ class Plan:
         """What is done to a channel, in a few words."""
         channel, means = self.channels[c], self.parts[2]
         if np.isinf(channel["spread"]):
-            return "a sequence number, not watched"
+            return "not watched: a sequence number, or too few readings"
         rate = "second" if channel["counter"] == PER_SECOND else "sample"
         facts = {
             "labels": channel["label"],

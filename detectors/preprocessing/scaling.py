@@ -36,8 +36,8 @@ def is_counter(values: Floats) -> bool:
 
 
 def is_sequence_number(values: Floats) -> bool:
-    """Whether a counter counts the messages themselves, and so says nothing of the sensor."""
-    return bool(np.mean(np.abs(np.diff(values)) == 1) >= 0.9)
+    """Whether they count the messages themselves, and so say nothing of the sensor."""
+    return is_counter(values) and bool(np.mean(np.abs(np.diff(values)) == 1) >= 0.9)
 
 
 def is_held(values: Floats) -> bool:

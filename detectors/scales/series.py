@@ -123,7 +123,7 @@ def begin_settling(s: Any, ladder: Any) -> None:
 def settle(s: Any, fit: Any, ladder: Any, reading: float) -> None:
     """Learn from a reading after a change. The ladder is in the input's units meanwhile."""
     innovation = reading - _predict(s, fit, reading)
-    if ladder.count * fit.pace >= _ECHO:
+    if ladder.count * fit.pace >= _ECHO and ladder.count >= fit.order:
         s.noise_weight += 1
         s.drift += innovation / s.noise_weight
         s.squares += innovation * innovation * (s.noise_weight - 1) / s.noise_weight

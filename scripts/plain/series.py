@@ -100,7 +100,7 @@ class Series:
         """Learn the new level, and the mean and scatter of the innovations."""
         s = self.own
         innovation = reading - self._predict(reading)
-        if self.levels.count * self.fit.pace >= 4:
+        if self.levels.count * self.fit.pace >= 4 and self.levels.count >= self.fit.order:
             n = s.noise_weight = s.noise_weight + 1
             s.drift += innovation / n
             s.squares += innovation**2 * (n - 1) / n

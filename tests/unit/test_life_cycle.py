@@ -113,6 +113,19 @@ def test_spikes_short_gaps_and_a_restarting_counter_are_no_change():
     assert alerts_of(rows) == []
 
 
+@pytest.mark.parametrize("after_alert", ["relearn", "hold"])
+@pytest.mark.parametrize("other", ["noiseless", "seen once", "wrapping", "clock"])
+def test_odd_channel_neither_alerts_nor_hides_a_change_in_another(other, after_alert):
+    rows, n = moved((2500, None, 8), rows=3000), np.arange(3000)
+    rows[:, 2] = {
+        "noiseless": np.sin(n / 7),
+        "seen once": np.where(n == 3, 1, np.nan),
+        "wrapping": n % 16,
+        "clock": 1.7e9 + 0.1 * n,
+    }[other]
+    assert [a["change_index"] for a in alerts_of(rows, after_alert=after_alert)] == [2500]
+
+
 def test_counter_alerts_in_its_rate():
     rows = moved()
     rows[:, 2] = np.random.default_rng(0).poisson(np.repeat([100, 160], 1000)).cumsum()

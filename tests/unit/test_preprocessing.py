@@ -241,7 +241,7 @@ def test_each_treatment_is_named():
         "a counter, watched as its rate per second",
         "held between updates",
         "labels",
-        "a sequence number, not watched",
+        "not watched: a sequence number, or too few readings",
     ]
 
 

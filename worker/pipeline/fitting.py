@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from detectors.preprocessing.fitting import LEAST_READINGS
 from detectors.preprocessing.season import LEAST_CYCLES, mean_interval
 from detectors.threshold import GREATEST_ARL, LEAST_ARL
 from worker.config.durations import duration_text
@@ -42,7 +43,8 @@ def remarks(monitor: Monitor, rows: Collector, model: StreamModel) -> Iterator[s
         else:
             yield f"{season}: no channel follows it."
     if unwatched := named(model, np.isinf(plan.channels["spread"])):
-        yield f"these look like sequence numbers, and are not watched: {unwatched}."
+        reason = f"have under {LEAST_READINGS} readings or look like sequence numbers"
+        yield f"these {reason}, and are not watched: {unwatched}."
 
 
 def named(model: StreamModel, chosen: np.ndarray) -> str:
