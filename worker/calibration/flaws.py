@@ -11,7 +11,8 @@ from worker.models.stream_model import StreamModel
 from worker.pipeline.fitting import named
 
 _ENOUGH_ROWS = 500
-_ENOUGH_SWINGS = 5
+# A random walk, which has no usual range, shows more than this about once in a hundred times.
+_ENOUGH_SWINGS = 10
 _ROWS_TO_LEARN = 50
 # So that one healthy reference in about a hundred is said to hold a change.
 _LENGTHS_PER_FALSE_ALARM = 200
