@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from detectors.arrays import Bytes, Float32s, Floats, Ints
+from detectors.arrays import Bools, Bytes, Float32s, Floats, Ints
 from detectors.dimension import effective_dimension
 from detectors.parameters import require_choice
 from detectors.preprocessing.apply import SETTLING
@@ -145,6 +145,10 @@ class Detector(ABC):
     def restart(self, state: Bytes, channels: int) -> Bytes:
         """What `state` becomes after an alert: as a rule no past, which may no longer hold."""
         return np.zeros(self.state_size(channels), np.uint8)
+
+    def resume(self, fitted: Bytes, state: Bytes, chosen: Bools) -> Bytes:
+        """As `restart`, after a crossing by a known change that goes on in the chosen channels."""
+        return self.restart(state, len(chosen))
 
     @abstractmethod
     def step(self, slots: Slots, slot_of: Ints, samples: Float32s) -> Scores:

@@ -26,14 +26,17 @@ class Autoregression(NamedTuple):
     """That of a new reading's innovation, with outliers pulled in."""
 
 
-def without_spikes(values: Floats) -> Floats:
-    """Replace each lone reading that lies far outside its neighbours by the nearer of them."""
+def without_spikes(values: Floats, sound: float = 0.95) -> Floats:
+    """Replace each lone reading that lies far outside its neighbours by the nearer of them.
+
+    At least the share `sound` of the moves from one reading to the next must be free of spikes.
+    """
     if len(values) < 3:
         return values
     padded = np.concatenate([values[2:3], values, values[-3:-2]])
     nearest = np.clip(values, *np.sort([padded[:-2], padded[2:]], axis=0))
     moves = np.abs(np.diff(values))
-    large = np.partition(moves, rank := int(0.95 * (len(moves) - 1)))[rank]
+    large = np.partition(moves, rank := int(sound * (len(moves) - 1)))[rank]
     return np.where(
         (np.abs(values - nearest) > _SPIKE_MOVES * large) & (large > 0), nearest, values
     )

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from detectors.arrays import Bytes, Float32s, Floats, Ints
+from detectors.arrays import Bools, Bytes, Float32s, Floats, Ints
 from detectors.base import Detector, Scores, Slots
 from detectors.compiled import uncompiled
 from detectors.scales import layout, series
@@ -67,18 +67,35 @@ class Multiscale(Detector):
 
     def restart(self, state: Bytes, channels: int) -> Bytes:
         state = state.copy()
-        _parts_of(state, channels).header["restarting"] = 1
+        parts = _parts_of(state, channels)
+        parts.header["restarting"], parts.series["spared"] = 1, 0
+        return state
+
+    def resume(self, fitted: Bytes, state: Bytes, chosen: Bools) -> Bytes:
+        d = len(chosen)
+        state, members = self.restart(state, d), _fits_of(fitted, d)[1]["members"].astype(int)
+        chosen = np.append(chosen, chosen[members].any(axis=1))
+        parts, known = _parts_of(state, d), _parts_of(self.carry_on(fitted, d), d)
+        # A ramp would teach them that they are ever noisier, and leave them deaf.
+        past = parts.series["past"].copy()
+        for name in "series", "levels", "spreads":
+            getattr(parts, name)[chosen] = getattr(known, name)[chosen]
+        parts.series["spared"], parts.series["past"] = ~chosen, past
         return state
 
     def step(self, slots: Slots, slot_of: Ints, samples: Float32s) -> Scores:
         return _run(slots, slot_of, samples, in_reference=False)
 
     def blame(self, fitted: Bytes, state: Bytes, channels: int) -> Floats:
-        evidence = _parts_of(state, channels).series["evidence"].astype(np.float64)
-        relations = _fits_of(fitted, channels)[1]
-        # A relation cannot tell which of its channels moved, so their own evidence decides.
+        own = _parts_of(state, channels).series
+        evidence = own["evidence"].astype(np.float64)
+        members = _fits_of(fitted, channels)[1]["members"].astype(int)
+        # A relation cannot tell which of its channels moved, so their own evidence decides, with
+        # that of a reading which is not yet known to be more than a spike.
+        hints = (evidence + (own["suspect"] / own["unit"]) ** 2 / own["noise"] / 2 + 1)[members]
         through = np.zeros(channels)
-        np.maximum.at(through, relations["members"].astype(int), evidence[channels:, None])
+        parts = hints / hints.max(axis=1, keepdims=True)
+        np.maximum.at(through, members, evidence[channels:, None] * parts)
         weights: Floats = (evidence[:channels] + through / 2) ** 2
         return weights
 

@@ -1,16 +1,16 @@
 """Carrying out plans on live samples."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from detectors.arrays import Bools, Bytes, Float32s, Floats, Ints
 from detectors.compiled import compiled, inlined, uncompiled
 from detectors.draws import scrambled
-from detectors.preprocessing.plan import PER_SECOND, Plan, Records, Shape, plan_parts, state_parts
-from detectors.preprocessing.scaling import LARGEST_VALUE
-from detectors.preprocessing.season import PRECISION
+from detectors.preprocessing import cycle
+from detectors.preprocessing.plan import PER_SAMPLE, Plan, Records, Shape, plan_parts, state_parts
+from detectors.preprocessing.readings import fresh, is_known_stuck, is_overdue
 from detectors.preprocessing.whitening import LARGEST_INNOVATION, stand_in, whiten
 
 LARGEST_LEVEL = 1e15
@@ -24,10 +24,8 @@ SEARCHING = -1
 """The age of a sample that serves to find the phase of the cycle."""
 
 _LABELS = 2**24 - LEAST_LABEL  # as many as float32 holds exactly
-_PATIENCE, _GRACE = 3, 20
-_FAR, _RESOLUTION = 100.0, 1e-6
+_FAR = 100.0
 _LONG_AGO = 2**40
-_RUNS = ("repeats", "longest_repeat"), ("gap", "longest_gap")
 
 
 class Prepared(NamedTuple):
@@ -41,63 +39,78 @@ class Prepared(NamedTuple):
     """Samples between the last change and this one, or SEARCHING."""
 
 
-def views_of(shape: Shape, state: Floats) -> tuple[Records, Records, Records, Float32s]:
+def views_of(shape: Shape, state: Floats) -> tuple[Records, Records, Records, Records, Float32s]:
     """The records in a stream's state."""
-    return uncompiled(state_parts)(state.view(np.uint8), shape.channels, shape.whitens)
+    return uncompiled(state_parts)(state.view(np.uint8), *shape)
 
 
 def initial_state(plan: Plan, *, follows_reference: bool) -> Floats:
     """The state of a stream that comes under the plan."""
     state = np.zeros(plan.shape.state_size)
-    (header, tracks, whiteners, _), channels = views_of(plan.shape, state), plan.channels
-    header["since_change"], header["position"] = _LONG_AGO, plan.parts[0]["position"]
+    (header, tracks, whiteners, *_), channels = views_of(plan.shape, state), plan.channels
+    header["since_change"] = header["since_survey"] = _LONG_AGO
+    header["position"] = plan.parts[0]["position"]
     header["searching"] = 0 if follows_reference else math.ceil(plan.period or 0)
     tracks["latest"] = np.nan
     for field in "centre", "longest_repeat", "longest_gap":
         tracks[field] = channels[field]
     if plan.shape.whitens:
+        whiteners["count"] = plan.parts[0]["rows"]
         whiteners["centre"] = channels["residual_centre"]
         whiteners["spread"] = channels["residual_spread"]
     return state
 
 
-def relearn(plan: Plan, state: Floats) -> Floats:
-    """Take what comes next for normal. Returns how far each level's origin has moved."""
-    (header, tracks, whiteners, _), spreads = views_of(plan.shape, state), plan.channels["spread"]
-    header["since_change"], header["wanted"] = 0, plan.parts[0]["rows"]
+def relearn(plan: Plan, state: Floats, only: Bools | None = None) -> Floats:
+    """Take what comes next for normal, in all channels or `only` some.
+
+    Returns how far each level's origin has moved.
+    """
+    (header, tracks, whiteners, cyclers, _), shape = views_of(plan.shape, state), plan.shape
+    header["since_change"], chosen = 0, np.ones(shape.channels, np.bool_) if only is None else only
     # Far from its origin a level would lose precision in float32.
-    moved: Floats = np.where(np.abs(tracks["offset"]) > _FAR, tracks["offset"], 0)
-    tracks["centre"] += moved * np.where(moved, spreads, 0)
+    offsets = cyclers["left"] if shape.bins else tracks["offset"]
+    moved: Floats = np.where(chosen & (np.abs(offsets) > _FAR), offsets, 0)
+    tracks["centre"] += moved * np.where(moved, plan.channels["spread"], 0)
     tracks["offset"] -= moved
-    for run, longest in _RUNS:
-        tracks[run][tracks[run] > tracks[longest] + 2] = -1
-    whiteners["count"] = whiteners["squares"] = whiteners["filled"] = 0
+    if shape.bins:
+        cycle.rebase(cyclers, moved, chosen)
+    for field in ("count", "squares", "filled") if shape.whitens else ():
+        whiteners[field][chosen] = 0
     return moved
 
 
-def overdue_runs(shape: Shape, state: Floats) -> Floats:
-    """For each channel, the samples for which it has been stuck or missing; 0 if not unusually."""
-    tracks = views_of(shape, state)[1]
-    runs = [
-        np.where(tracks[run] > 2 * tracks[most] + _GRACE / 2, tracks[run], 0) for run, most in _RUNS
-    ]
-    found: Floats = np.maximum(*runs).astype(np.float64)
-    return found
+def refit_cycle(plan: Plan, state: Floats) -> Bools:
+    """Give a new height to each cycle that a whole period since a change has shown to need one."""
+    header, _, _, cyclers, _ = views_of(plan.shape, state)
+    if not plan.period or header["since_survey"][0] < plan.period:
+        return np.zeros(plan.shape.channels, np.bool_)
+    header["since_survey"] = 0
+    return cycle.refit(cyclers, _course_now(plan, header)[0])
+
+
+def tracks_of(shape: Shape, state: Floats) -> Records:
+    """A TRACK for each channel."""
+    return views_of(shape, state)[1]
 
 
 def units_of(plan: Plan, state: Floats) -> tuple[Floats, Floats]:
     """The origin and unit that turn a level back into a reading, at the latest sample's phase."""
-    (header, tracks, _, _), (head, channels, means, scales) = (
-        views_of(plan.shape, state),
-        plan.parts,
-    )
-    origin, unit = tracks["centre"].copy(), channels["spread"].copy()
-    if bins := plan.shape.bins:
-        place = _bin(header["position"][0], head["period"][0], bins)
-        watched = np.isfinite(unit)
-        origin[watched] += (means.reshape(bins, -1)[place])[watched] * unit[watched]
-        unit *= scales.reshape(bins, -1)[place]
+    header, tracks, _, cyclers, _ = views_of(plan.shape, state)
+    origin, unit = tracks["centre"].copy(), plan.channels["spread"].copy()
+    if plan.shape.bins:
+        (usual, scale), watched = _course_now(plan, header), np.isfinite(unit)
+        shift = usual * (1 + cyclers["gain"]) + cyclers["base"] * (1 - scale)
+        origin[watched] += shift[watched] * unit[watched]
+        unit *= scale
     return origin, unit
+
+
+def _course_now(plan: Plan, header: Records) -> tuple[Floats, Floats]:
+    (head, _, means, scales), bins = plan.parts, plan.shape.bins
+    place = cycle.bin_of(header["position"][0], head["period"][0], bins)
+    usual, scale = (part.reshape(bins, -1)[place].astype(np.float64) for part in (means, scales))
+    return usual, scale
 
 
 def prepare(
@@ -141,31 +154,38 @@ def _prepare(
     d = readings.shape[1]
     for i in range(len(readings)):
         head, channels, means, scales = plan_parts(plans[0][plans[1][slot_of[i]]], d)
-        headers, tracks, whiteners, votes = state_parts(states[slot_of[i]], d, whitens)
+        headers, tracks, whiteners, cyclers, votes = state_parts(
+            states[slot_of[i]], d, bins, whitens
+        )
         header = headers[0]
         header.samples += 1
         for c in range(d):
             track = tracks[c]
-            clock = times[i] if channels[c].counter == PER_SECOND else header.samples
-            values[c] = _fresh(track, channels[c], readings[i, c], clock)
-            stuck = _is_overdue(track.repeats, track.longest_repeat)
-            overdue[c] = stuck or _is_overdue(track.gap, track.longest_gap)
+            clock = header.samples if channels[c].counter == PER_SAMPLE else times[i]
+            if math.isnan(clock):
+                clock = track.clock + head[0].interval * (abs(track.gap) + 1)
+            values[c] = fresh(track, channels[c], readings[i, c], clock, head[0].interval)
+            overdue[c] = is_overdue(track)
+            if channels[c].cyclic and is_known_stuck(track):  # or it would be its cycle, reversed
+                values[c] = math.nan
         ages[i] = header.since_change
         header.since_change += 1
-        if bins and not _take_out_cycle(header, head[0], times[i], values, means, scales, votes):
-            ages[i] = SEARCHING
+        if bins:
+            header.since_survey += 1
+            course, own = (means, scales), (cyclers, votes)
+            if not cycle.take_out(header, head[0], times[i], values, course, own):
+                ages[i] = SEARCHING
         for c in range(d):
             level = values[c]
             if not math.isnan(level):
-                tracks[c].offset = level
                 level = min(max(level, -LARGEST_LEVEL), LARGEST_LEVEL)
             levels[i, c] = OVERDUE if overdue[c] else level
             if not whitens:
                 continue
             channel, innovation = channels[c], math.nan
-            if not math.isnan(level) and tracks[c].repeats >= 0:
+            if not math.isnan(level) and not is_known_stuck(tracks[c]):
                 settled = ages[i] >= SETTLING
-                innovation = whiten(whiteners[c], channel, level, settled, header.wanted)
+                innovation = whiten(whiteners[c], channel, level, settled, head[0].rows)
             if channel.label:
                 innovation = _label(-1.0 if overdue[c] else tracks[c].latest)
             elif overdue[c]:
@@ -173,90 +193,6 @@ def _prepare(
             elif math.isnan(innovation):
                 innovation = 0.0 if channel.constant else stand_in(int(header.samples) * d + c)
             innovations[i, c] = innovation
-
-
-@inlined
-def _fresh(track: Any, channel: Any, reading: float, clock: float) -> float:
-    """The reading or its rate, in spreads from the centre; NaN if it brings no news."""
-    if math.isinf(channel.spread):
-        return 0.0
-    if not math.isfinite(reading):
-        track.gap += track.gap >= 0
-        return math.nan
-    reading, latest = min(max(reading, -LARGEST_VALUE), LARGEST_VALUE), track.latest
-    track.latest = reading
-    if reading == latest:
-        track.repeats += track.repeats >= 0
-    else:
-        track.longest_repeat, track.repeats = _usual(track.longest_repeat, track.repeats), 0
-    value = reading
-    if channel.counter:
-        elapsed, track.clock = clock - track.clock, clock
-        value = (reading - latest) / elapsed if elapsed > 0 else math.nan
-    level = (value - track.centre) / channel.spread
-    # After a burst of absurd values the origin may be so far off that no move could show.
-    if abs(level) * _RESOLUTION > max(abs(level - track.offset), 1.0):
-        track.gap += track.gap >= 0
-    else:
-        track.longest_gap, track.gap = _usual(track.longest_gap, track.gap), 0
-    return math.nan if channel.held and track.repeats > 0 else float(level)
-
-
-@inlined
-def _is_overdue(run: float, longest: float) -> bool:
-    return run > _PATIENCE * longest + _GRACE
-
-
-@inlined
-def _usual(longest: float, run: float) -> float:
-    """The longest healthy run, now that this one has ended."""
-    return longest if _is_overdue(run, longest) else max(longest, run)
-
-
-@compiled
-def _take_out_cycle(
-    header: Any,
-    head: Any,
-    time: float,
-    values: Floats,
-    means: Float32s,
-    scales: Float32s,
-    votes: Float32s,
-) -> bool:
-    """False while the phase is unknown: with no times it takes one period to find."""
-    d = len(values)
-    bins = len(means) // d
-    if head.by_time and not math.isnan(time):
-        header.position, header.searching = time, 0
-    else:
-        header.position += head.interval if head.by_time else 1.0
-    place = _bin(header.position, head.period, bins)
-    if not header.searching:
-        for c in range(d):
-            usual = means[place * d + c]
-            left = values[c] - usual
-            exact = abs(left) < PRECISION * max(abs(usual), 1.0)
-            values[c] = 0.0 if exact else left / scales[place * d + c]
-        return True
-    best = 0
-    for shift in range(bins):
-        for c in range(d):
-            if not math.isnan(values[c]):
-                usual = means[(place + shift) % bins * d + c]
-                votes[shift] += min(abs(values[c] - usual), abs(usual) + _FAR)
-        if votes[shift] < votes[best]:
-            best = shift
-    header.searching -= 1
-    if not header.searching:
-        header.position += best * head.period / bins
-        votes[:] = 0
-    values[:] = math.nan
-    return False
-
-
-@inlined
-def _bin(position: float, period: float, bins: int) -> int:
-    return int(position % period / period * bins + 0.5) % bins
 
 
 @inlined

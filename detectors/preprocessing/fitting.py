@@ -9,11 +9,13 @@ from detectors.arrays import Float32s, Floats, Ints
 from detectors.dependence import fit_autoregression, without_spikes
 from detectors.preprocessing import scaling
 from detectors.preprocessing.apply import LARGEST_LEVEL, Prepared, prepare_stream
-from detectors.preprocessing.plan import CHANNEL, PER_SAMPLE, PER_SECOND, Plan, Shape
+from detectors.preprocessing.plan import CHANNEL, PER_SAMPLE, PER_SECOND, PER_TICK, Plan, Shape
 from detectors.preprocessing.season import Season, found_season, mean_interval, stated_season
 
 LEAST_READINGS = 5
 """A channel with fewer in its reference is not watched."""
+
+_MOST_BLIPS, _ENOUGH_FOR_BLIPS = 2, 50
 
 Cycle = float | Literal["auto"] | None
 """A period in seconds, or in samples where there are no times; or look for one; or none."""
@@ -31,6 +33,7 @@ class Traits(NamedTuple):
 def fit_plan(rows: Floats, traits: Traits, *, whitens: bool) -> tuple[Plan, Prepared]:
     """The plan, and the reference as detectors would see it. NaN is a missing reading."""
     n, d = rows.shape
+    rows = _without_blips(rows, traits.categorical)
     channels = np.zeros(d, CHANNEL)
     channels["label"][list(traits.categorical)] = 1
     levels = np.column_stack([_levels(channels[c], rows[:, c], traits.times) for c in range(d)])
@@ -58,6 +61,20 @@ def standardised(rows: Floats, categorical: Collection[int]) -> Float32s:
     channels = plan.channels
     channels["order"], channels["residual_centre"], channels["residual_spread"] = 0, 0, 1
     return prepare_stream(plan, rows, None).innovations
+
+
+def _without_blips(rows: Floats, categorical: Collection[int]) -> Floats:
+    """A channel that is constant but for a lone reading or two is constant."""
+    rows = rows.copy()
+    for c, column in enumerate(rows.T):
+        places = np.flatnonzero(np.isfinite(column))
+        if len(places) < _ENOUGH_FOR_BLIPS or c in categorical:
+            continue
+        usual = np.sort(column[places[: 2 * _MOST_BLIPS + 1]])[_MOST_BLIPS]
+        blips = np.flatnonzero(column[places] != usual)
+        if len(blips) <= _MOST_BLIPS and (np.diff(blips) > 1).all():
+            column[places[blips]] = usual
+    return rows
 
 
 def _levels(channel: Any, column: Floats, times: Floats | None) -> Floats:
@@ -92,18 +109,23 @@ def _levels(channel: Any, column: Floats, times: Floats | None) -> Floats:
 
 
 def _rates(totals: Floats, places: Ints, times: Floats | None) -> tuple[int, Floats]:
-    """Per second if that is plainly the steadier, as when samples come at uneven times."""
+    """By the times, unless the rate for each sample is plainly the steadier."""
     per_sample = np.diff(totals) / np.diff(places)
     if times is not None and ((elapsed := np.diff(times[places])) > 0).mean() > 0.95:
-        per_second = np.diff(totals) / np.where(elapsed > 0, elapsed, np.nan)
-        (a, a_spread), (b, b_spread) = (
-            scaling.level_and_spread(rates[np.isfinite(rates)])
-            for rates in (per_sample, per_second)
-        )
-        # With even times the two are alike, and only the second is right across an outage.
-        if b_spread * abs(a) < 1.1 * a_spread * abs(b):
-            return PER_SECOND, per_second
+        elapsed = np.where(elapsed > 0, elapsed, np.nan)
+        ticks = np.maximum(np.rint(elapsed / (mean_interval(times) or 1)), 1)
+        ways = {PER_SECOND: np.diff(totals) / elapsed, PER_TICK: np.diff(totals) / ticks}
+        least = min(map(_unsteadiness, [per_sample, *ways.values()]))
+        # With even times all are alike, and only these two are right across an outage.
+        for way, rates in ways.items():
+            if _unsteadiness(rates) <= 1.1 * least:
+                return way, rates
     return PER_SAMPLE, per_sample
+
+
+def _unsteadiness(rates: Floats) -> float:
+    level, spread = scaling.level_and_spread(rates[np.isfinite(rates)])
+    return spread / abs(level) if level else np.inf
 
 
 def _season(levels: Floats, traits: Traits) -> Season | None:
@@ -120,7 +142,7 @@ def _take_out(
     for c in np.flatnonzero(season.means.any(axis=0)):
         left = season.residuals[:, c]
         units[c] = max(scaling.level_and_spread(left[np.isfinite(left)])[1], 1e-3)
-        levels[:, c] = left / units[c]
+        levels[:, c], channels["cyclic"][c] = left / units[c], 1
     channels["spread"] *= units
     means[:], scales[:] = (season.means / units).ravel(), season.scales.ravel()
     return levels

@@ -2,7 +2,7 @@
 
 plan   PLAN, a CHANNEL for each channel, then the season's means and scales as float32
 state  STATE, a TRACK for each channel, a WHITENER for each if innovations are wanted, and for
-       a season a float32 for each bin, which finds the phase of a stream that has no times
+       a season a CYCLER for each, and a float32 for each bin to find the phase without times
 """
 
 from dataclasses import dataclass
@@ -17,7 +17,8 @@ from detectors.dependence import LAGS
 
 Records = NDArray[Any]
 
-PER_SAMPLE, PER_SECOND = 1, 2
+PER_SAMPLE, PER_SECOND, PER_TICK = 1, 2, 3
+"""How a counter's rate is taken. A tick is a sample that was due, whether or not it came."""
 
 
 def _doubles(*names: str) -> list[Any]:
@@ -29,25 +30,26 @@ PLAN = np.dtype(_doubles("period", "by_time", "interval", "rows", "position"))
 CHANNEL = np.dtype(
     [
         *_doubles("centre", "spread"),  # an infinite spread keeps a channel out of every statistic
-        *_doubles("label", "held", "counter", "constant"),
+        *_doubles("label", "held", "counter", "constant", "cyclic"),
         *_doubles("longest_repeat", "longest_gap"),
         *_doubles("order", "residual_centre", "residual_spread"),
         ("lags", np.float64, (LAGS,)),
     ]
 )
-STATE = np.dtype(_doubles("samples", "position", "searching", "since_change", "wanted"))
+STATE = np.dtype(_doubles("samples", "position", "searching", "since_change", "since_survey"))
 TRACK = np.dtype(
     [
         *_doubles("centre", "latest", "clock", "offset"),
-        # A run of -1 has had its alert, and lasts as long as it likes.
         *((name, np.float32) for name in ("repeats", "gap", "longest_repeat", "longest_gap")),
     ]
 )
 WHITENER = np.dtype(
     [*_doubles("centre", "spread", "squares", "count", "filled"), ("past", np.float64, (LAGS,))]
 )
-_PLAN, _CHANNEL, _STATE, _TRACK, _WHITENER = (
-    record.itemsize for record in (PLAN, CHANNEL, STATE, TRACK, WHITENER)
+SURVEY = "surveyed", "total", "usual_mean", "left_mean", "usual_squares", "left_squares", "product"
+CYCLER = np.dtype(_doubles("left", "base", "weight", "gain", *SURVEY))
+_PLAN, _CHANNEL, _STATE, _TRACK, _WHITENER, _CYCLER = (
+    record.itemsize for record in (PLAN, CHANNEL, STATE, TRACK, WHITENER, CYCLER)
 )
 
 
@@ -65,7 +67,7 @@ class Shape(NamedTuple):
     @property
     def state_size(self) -> int:
         """In doubles."""
-        each = _TRACK + _WHITENER * self.whitens
+        each = _TRACK + _WHITENER * self.whitens + _CYCLER * (self.bins > 0)
         return (_STATE + self.channels * each) // 8 + -(-self.bins // 2)
 
 
@@ -78,14 +80,18 @@ def plan_parts(plan: Bytes, d: int) -> tuple[Records, Records, Float32s, Float32
 
 
 @inlined
-def state_parts(state: Bytes, d: int, whitens: bool) -> tuple[Records, Records, Records, Float32s]:
-    """The header, the tracks, the whiteners and the votes for each phase."""
+def state_parts(
+    state: Bytes, d: int, bins: int, whitens: bool
+) -> tuple[Records, Records, Records, Records, Float32s]:
+    """The header, the tracks, the whiteners, the cyclers and the votes for each phase."""
     whiteners = _STATE + d * _TRACK
-    votes = whiteners + d * _WHITENER * whitens
+    cyclers = whiteners + d * _WHITENER * whitens
+    votes = cyclers + d * _CYCLER * (bins > 0)
     return (
         state[:_STATE].view(STATE),
         state[_STATE:whiteners].view(TRACK),
-        state[whiteners:votes].view(WHITENER),
+        state[whiteners:cyclers].view(WHITENER),
+        state[cyclers:votes].view(CYCLER),
         state[votes:].view(np.float32),
     )
 
@@ -116,15 +122,15 @@ class Plan:
 
     def treatment(self, c: int) -> str:
         """What is done to a channel, in a few words."""
-        channel, means = self.channels[c], self.parts[2]
+        channel = self.channels[c]
         if np.isinf(channel["spread"]):
-            return "not watched: a sequence number, or too few readings"
+            return "not watched: an id, a sequence number, or too few readings"
         rate = "second" if channel["counter"] == PER_SECOND else "sample"
         facts = {
             "labels": channel["label"],
             f"a counter, watched as its rate per {rate}": channel["counter"],
             "constant": channel["constant"],
             "held between updates": channel["held"],
-            "its cycle taken out": means[c :: self.shape.channels].any(),
+            "its cycle taken out": channel["cyclic"],
         }
         return "; ".join(fact for fact, holds in facts.items() if holds)

@@ -108,7 +108,8 @@ def _profile(
     bins = min(round(samples), MOST_BINS)
     known = np.isfinite(positions)
     positions = np.where(known, positions, 0)
-    places = np.floor(positions % period / period * bins + 0.5).astype(int) % bins
+    phases = positions % period / period * bins + 0.5
+    places, scattered = np.floor(phases).astype(int) % bins, np.std(phases[known] % 1) > 0.05
     folds = ((positions - positions[known][0]) // period % _FOLDS).astype(int)
     means, scales = np.zeros((bins, values.shape[1])), np.ones((bins, values.shape[1]))
     residuals = values.copy()
@@ -122,6 +123,8 @@ def _profile(
         before, after = (fit_autoregression(v).deviation ** 2 for v in (clean, left))
         if left.var() < 0.8 * clean.var() and after < gain * before:
             means[:, c], scales[:, c] = course, _spreads(left, places[rows], course)
+            if scattered:
+                scales[:, c] = np.maximum(scales[:, c], _edges(left, course))
             residuals[:, c] = np.nan
             residuals[rows, c] = left / scales[places[rows], c]
     season = Season(period, times is not None, positions[known][-1], means, scales, residuals)
@@ -151,6 +154,13 @@ def _course(values: Floats, places: Ints, folds: Ints, bins: int) -> tuple[Float
     lefts = {width: left_by(width) for width in (1, 3, 9, 27) if width <= max(bins // 6, 1)}
     best = min(lefts, key=lambda width: float(np.abs(lefts[width]).mean()))
     return smoothed(sums.sum(axis=0), counts.sum(axis=0), best), lefts[best]
+
+
+def _edges(left: Floats, course: Floats) -> Floats:
+    """The scale that each bin needs if its samples may fall on either side of a steep move."""
+    moves = np.maximum(*(np.abs(course - np.roll(course, side)) for side in (-1, 1)))
+    edges: Floats = moves / max(3 * float(np.median(np.abs(left))), 1e-3)
+    return np.where(edges > 2, edges, 0)
 
 
 def _spreads(left: Floats, places: Ints, course: Floats) -> Floats:

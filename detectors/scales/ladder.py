@@ -95,6 +95,14 @@ def feed(ladder: Any, value: float) -> None:
 
 
 @inlined
+def empty(ladder: Any) -> None:
+    """Forget the values. What a change has just taught is not wandering, and goes too."""
+    ladder.count = ladder.evidence = 0
+    for k in range(LANES):
+        ladder.live[k] = ladder.used[k]
+
+
+@inlined
 def climb(
     ladder: Any,
     value: float,

@@ -65,17 +65,20 @@ SERIES = _record(
     "slack",  # how much wider than usual a gap had made its range
     "excited",  # how many innovations in a row have been as large
     "anchor",  # the mean level since the last change
-    "steadiest",  # the least variance that its slowest lane has been judged by since then
+    "steadiest",  # the least variance allowed about it since then, which no ramp can inflate
     "restless",  # the share of its level's wandering that a plain model does not explain
     "restless_spread",
     "score",  # the last innovation, bounded
     "evidence",  # the strongest against it at the last sample
+    "spared",  # it is watched on while the others settle
     "squares",  # of the innovations while settling
     "moves",  # the distance covered while settling, but for the two longest moves
     "longest",
     "second_longest",
     past=LAGS,
 )
+"""While it settles, `suspect` is a wild reading that was skipped, `excited` how many have been in a
+row, and `slack` the longest move that was believed."""
 LADDER = _record("count", "noise", "evidence", averages=RUNGS, live=LANES, used=LANES)
 SLOW = _record("fast", "slow", "noise")
 

@@ -27,7 +27,7 @@ _WILDEST = 25.0  # the greatest square that an innovation counts for in the kurt
 _LONGEST_STREAK = 8
 # Leaving out the two longest of 16 normal moves takes a fifth off their mean. The rest is caution.
 _TRIMMING = 1.45
-_SPIKE = 8
+_SPIKE, _MOST_SKIPPED = 8, 2
 _ECHO = 4  # readings after a change whose innovations still show the old past
 # Within these, the deviation of a few settling readings is no reason to drop the old one.
 _KEPT_RATIOS = 0.4, 1.6
@@ -38,6 +38,9 @@ def observe(
     s: Any, fit: Any, ladder: Any, reading: float, in_reference: bool
 ) -> tuple[float, float, int]:
     """The innovation in units, or NaN if there is none to use; the evidence; and its lane."""
+    if s.unbroken <= fit.order and not s.excited and abs(reading - _last(s)) > _SPIKE:
+        s.excited = 1  # too early to predict, so it is doubted by its distance alone
+        return math.nan, 0.0, JUMP
     if not s.unbroken and ladder.count:
         for j in range(RUNGS):  # a stream may start anywhere in its usual range
             ladder.averages[j] = fit.follow[j] * reading / s.unit
@@ -85,11 +88,10 @@ def observe(
     # Moving averages all follow a slow enough ramp. The anchor follows only a series that wanders.
     drag = 1.0 if ladder.count < LONG_MEMORY else max(fit.persistence, s.restless)
     s.anchor += (level - s.anchor) * drag / min(ladder.count, _ANCHOR_MEMORY)
-    moved = (np.float64(ladder.averages[LANES]) - s.anchor) ** 2 / s.noise
-    s.steadiest = (
-        min(s.steadiest, found.widest) if s.steadiest and not in_reference else found.widest
-    )
-    creep = moved / (2 * (4 * s.steadiest + _LEAST_CREEP))
+    moved = (np.float64(ladder.averages[LANES]) - s.anchor) ** 2
+    variance = s.noise * (4 * found.widest + _LEAST_CREEP)
+    s.steadiest = min(s.steadiest, variance) if s.steadiest and not in_reference else variance
+    creep = moved / (2 * s.steadiest)
     if creep > evidence:
         evidence, lane = creep, ANCHOR
     # A channel with fewer fresh readings has fewer chances of a false alarm.
@@ -110,18 +112,28 @@ def span_of(lane: int, count: float, pace: float) -> float:
 
 
 @inlined
-def begin_settling(s: Any, ladder: Any) -> None:
+def begin_settling(s: Any) -> None:
     """Forget the level."""
     if s.excited:  # that jump was a change, and no part of the tail
         share = _WILDEST**2 / min(s.readings + 50, 2 * LONG_MEMORY)
         s.kurtosis = max(s.kurtosis - share, min(s.kurtosis, 3.0))
     s.unbroken = s.noise_weight = s.suspect = s.excited = s.squares = s.moves = s.gap = 0
-    s.longest = s.second_longest = s.steadiest = ladder.count = 0
+    s.longest = s.second_longest = s.steadiest = s.slack = 0
 
 
 @inlined
 def settle(s: Any, fit: Any, ladder: Any, reading: float) -> None:
     """Learn from a reading after a change. The ladder is in the input's units meanwhile."""
+    reach = _SPIKE * max(s.unit * math.sqrt(s.noise), s.unit / fit.unit_per_move, s.slack)
+    borne_out = s.excited and abs(reading - s.suspect) <= reach
+    if abs(reading - s.past[0]) > reach and not borne_out and s.excited < _MOST_SKIPPED:
+        s.suspect, s.excited = reading, s.excited + 1
+        if s.unbroken > fit.order > 1:  # or the lags would be out of step
+            _remember(s, _predict(s, fit, reading))
+        return
+    if ladder.count:
+        s.slack = max(s.slack, abs(reading - (s.suspect if borne_out else s.past[0])))
+    s.excited = 0
     innovation = reading - _predict(s, fit, reading)
     if ladder.count * fit.pace >= _ECHO and ladder.count >= fit.order:
         s.noise_weight += 1
@@ -143,14 +155,12 @@ def settle(s: Any, fit: Any, ladder: Any, reading: float) -> None:
 def end_settling(s: Any, fit: Any, ladder: Any, spread_changed: bool) -> None:
     """Take the new spread if it is plainly another, and put the ladder back in units."""
     count, s.noise_weight = np.float64(s.noise_weight), 200
+    s.suspect = s.excited = 0
     if count > 4 and s.squares > 0:
-        # A spike or a further step inflates the first estimate, and a ramp the second.
+        # A further step inflates the first estimate, and a ramp the second.
         usual_move = _TRIMMING * s.moves / (count - 2)
         estimates = math.sqrt(s.squares / (count - 1)), fit.unit_per_move * usual_move
         unit = max(min(estimates) or s.unit, fit.least_unit)
-        if s.second_longest > _SPIKE * max(usual_move, unit):  # it is in every mean so far
-            ladder.averages[:], ladder.count = s.past[0], 2
-            s.past[:], s.drift = s.past[0], s.past[0] * (1 - fit.persistence)
         ratio = unit / (s.unit * math.sqrt(s.noise))
         doubt = 1 + min(excess_kurtosis(s), 4.0) / 2
         if spread_changed or not _KEPT_RATIOS[0] / doubt < ratio < _KEPT_RATIOS[1] * doubt:
@@ -160,8 +170,13 @@ def end_settling(s: Any, fit: Any, ladder: Any, spread_changed: bool) -> None:
             s.unit, s.noise, s.recent_noise, s.noise_weight = unit, 1.3, 1, count
             s.bare_noise = (min(estimates) / unit) ** 2
     for j in range(RUNGS):
-        ladder.averages[j] /= s.unit
+        ladder.averages[j] = ladder.averages[j] / s.unit if ladder.count else 0
     s.anchor = ladder.averages[RUNGS - 1]
+
+
+@inlined
+def _last(s: Any) -> float:
+    return float(s.past[0] if s.unbroken else 0.0)
 
 
 @inlined

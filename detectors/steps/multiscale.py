@@ -7,8 +7,9 @@ import numpy as np
 
 from detectors.arrays import Bools, Bytes, Float32s, Floats, Ints
 from detectors.compiled import compiled, inlined
+from detectors.preprocessing.apply import OVERDUE
 from detectors.scales import series as one
-from detectors.scales.ladder import WHITE, Caution, Facts, climb, track_noise
+from detectors.scales.ladder import WHITE, Caution, Facts, climb, empty, track_noise
 from detectors.scales.layout import (
     LANES,
     MEMBERS,
@@ -61,12 +62,15 @@ def step_all(
         if header.restarting:
             _restart(state)
         readings = scratch[: len(fits)]
-        _read(samples[i], relations, readings)
-        if header.settling:
+        overdue = _read(samples[i], relations, readings)
+        settling = header.settling > 0
+        if settling:
             _settle(state, fits, readings)
+        evidence, span, lead = _watch(state, fits, readings, d, in_reference)
+        if settling:
             evidence, span = 0.0, 1.0
         else:
-            evidence, span = _watch(state, fits, readings, d, in_reference)
+            evidence, header.spread_lead = GREATEST_EVIDENCE if overdue else evidence, lead
         out[0][i], out[1][i] = min(evidence, GREATEST_EVIDENCE), min(int(span + 0.5), HORIZON)
         stopped[slot] = out[0][i] >= thresholds[slot]
 
@@ -88,45 +92,57 @@ def start(after_reference: Bytes, state: Bytes, channels: int) -> None:
 
 
 @inlined
-def _read(sample: Float32s, relations: Records, readings: Floats) -> None:
+def _read(sample: Float32s, relations: Records, readings: Floats) -> bool:
+    """Whether a channel is overdue."""
+    overdue = False
     for c in range(len(sample)):
-        readings[c] = sample[c]
+        overdue |= sample[c] == OVERDUE
+        readings[c] = math.nan if sample[c] == OVERDUE else sample[c]
     for r in range(len(relations)):
         relation = relations[r]
         total = 0.0 if relation.weights[0] else math.nan
         for j in range(MEMBERS):
             total += relation.weights[j] * readings[int(relation.members[j])]
         readings[len(sample) + r] = total
+    return overdue
 
 
 @compiled
 def _restart(state: Parts) -> None:
     state.header[0].restarting, state.header[0].settling = 0, one.SETTLING
     for c in range(len(state.series)):
-        one.begin_settling(state.series[c], state.levels[c])
-    for ladders in (state.levels, state.spreads, state.pooled):
-        for ladder in ladders:
-            ladder.count = ladder.evidence = 0
-            for k in range(LANES):  # what the change has taught is not wandering
-                ladder.live[k] = ladder.used[k]
+        if not state.series[c].spared:
+            one.begin_settling(state.series[c])
+            empty(state.levels[c])
+            empty(state.spreads[c])
+    for ladder in state.pooled:
+        empty(ladder)
 
 
 @compiled
 def _settle(state: Parts, fits: Records, readings: Floats) -> None:
+    """Leaves only the readings of the series that are spared."""
     header = state.header[0]
     header.settling -= 1
     for c in range(len(fits)):
+        s = state.series[c]
+        if s.spared:
+            continue
         if not math.isnan(readings[c]):
-            one.settle(state.series[c], fits[c], state.levels[c], readings[c])
+            one.settle(s, fits[c], state.levels[c], readings[c])
+        readings[c], s.gap = math.nan, -1
         if not header.settling:
-            one.end_settling(state.series[c], fits[c], state.levels[c], header.spread_lead == c + 1)
+            one.end_settling(s, fits[c], state.levels[c], header.spread_lead == c + 1)
 
 
 @inlined
 def _watch(
     state: Parts, fits: Records, readings: Floats, d: int, in_reference: bool
-) -> tuple[float, float]:
-    """The strongest evidence and its span. Leaves each channel's bounded score in `readings`."""
+) -> tuple[float, float, int]:
+    """The strongest evidence, its span, and from 1 the series whose spread gave it, if any did.
+
+    Leaves each channel's bounded score in `readings`.
+    """
     best, span, lead = 0.0, 1.0, 0
     present, restless, sums = 0, 0.0, (0.0, 0.0, 0.0, 0.0)
     for c in range(len(fits)):
@@ -174,8 +190,7 @@ def _watch(
         evidence, age = _pairs(state, fits, readings[:d])
         if evidence > best:
             best, span, lead = evidence, age, 0
-    state.header[0].spread_lead = lead
-    return best, span
+    return best, span, lead
 
 
 @inlined

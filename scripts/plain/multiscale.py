@@ -8,6 +8,7 @@ import numpy as np
 from detectors.arrays import Bytes, Float32s, Floats
 from detectors.compiled import uncompiled
 from detectors.multiscale import Multiscale
+from detectors.preprocessing.apply import OVERDUE
 from detectors.scales.ladder import Caution, Facts
 from detectors.scales.layout import LANES, SHAPES, fits_of, parts_of
 from detectors.scales.shapes import GRID, TABLE
@@ -37,6 +38,7 @@ class Stream:
         self.pooled = [Ladder(**fields(ladder)) for ladder in state.pooled]
         self.slow = [SlowLane(**fields(lane)) for lane in state.slow]
         self.d, self.in_reference, self.settling = d, in_reference, 0
+        self.restarted: set[int] = set()
         self.samples = float(state.header["samples"][0])
         # The series whose spread gave the last statistic, if any did.
         self.spread_lead = int(state.header["spread_lead"][0]) - 1
@@ -52,26 +54,46 @@ class Stream:
 
     def restart(self) -> None:
         """As `Detector.restart`."""
-        self.settling = Multiscale.settling
-        for series in self.series:
-            series.restart()
+        self._begin_settling(set(range(len(self.series))))
+
+    def resume(self, fitted: Bytes, chosen: set[int]) -> None:
+        """As `Detector.resume`."""
+        related = [not chosen.isdisjoint(members) for members, _ in self.relations]
+        chosen = chosen | set((self.d + np.flatnonzero(related)).tolist())
+        for c, known in enumerate(Stream(fitted, self.d).series):
+            if c in chosen:
+                known.own.past, self.series[c] = self.series[c].own.past, known
+        self._begin_settling(chosen)
+
+    def _begin_settling(self, series: set[int]) -> None:
+        self.settling, self.restarted = Multiscale.settling, series
+        for c in self.restarted:
+            self.series[c].restart()
         for ladder in self.pooled:
             ladder.restart()
 
     def step(self, sample: Float32s) -> tuple[float, int]:
         """The statistic and the span."""
+        overdue = (sample == OVERDUE).any() and not self.settling
+        sample = np.where(sample == OVERDUE, np.nan, sample)
         related = [w @ sample[members] if w.any() else math.nan for members, w in self.relations]
         readings = [*sample.tolist(), *related]
         evidence, age = self._settle(readings) if self.settling else self._watch(readings)
-        return min(evidence, GREATEST_EVIDENCE), min(math.floor(age + 0.5), HORIZON)
+        evidence = GREATEST_EVIDENCE if overdue else min(evidence, GREATEST_EVIDENCE)
+        return evidence, min(math.floor(age + 0.5), HORIZON)
 
     def _settle(self, readings: list[float]) -> Finding:
         self.settling -= 1
-        for c, (series, reading) in enumerate(zip(self.series, readings, strict=True)):
-            if not math.isnan(reading):
-                series.settle(reading)
+        lead = self.spread_lead
+        self._watch([math.nan if c in self.restarted else x for c, x in enumerate(readings)])
+        self.spread_lead = lead
+        for c in self.restarted:
+            series = self.series[c]
+            series.own.gap = 0
+            if not math.isnan(readings[c]):
+                series.settle(readings[c])
             if not self.settling:
-                series.end_settling(spread_changed=c == self.spread_lead)
+                series.end_settling(spread_changed=c == lead)
         return NOTHING
 
     def _watch(self, readings: list[float]) -> Finding:

@@ -21,6 +21,8 @@ class Series:
         self.fit, self.own = SimpleNamespace(**fields(fit)), SimpleNamespace(**fields(own))
         self.levels, self.spreads = Ladder(**fields(levels)), Ladder(**fields(spreads))
         self.moves: list[float] = []  # from reading to reading, while it settles
+        self.skipped: list[float] = []  # wild readings in a row, while it settles
+        self.believed = 0.0  # the longest move that was not skipped
 
     @property
     def heavy(self) -> float:
@@ -46,6 +48,10 @@ class Series:
         if math.isnan(reading):
             s.gap += 1
             return None
+        if s.unbroken <= fit.order and not s.excited:
+            s.excited = abs(reading - (s.past[0] if s.unbroken else 0)) > 8
+            if s.excited:
+                return None
         if not s.unbroken and self.levels.count:
             self.levels.averages = fit.follow * reading / s.unit
         predicted = self._predict(reading)
@@ -92,13 +98,23 @@ class Series:
             share = 625 / min(s.readings + 50, 2 * LONG_MEMORY)
             s.kurtosis = max(s.kurtosis - share, min(s.kurtosis, 3))
         s.unbroken = s.noise_weight = s.suspect = s.excited = s.squares = s.gap = s.steadiest = 0.0
-        self.moves = []
+        self.moves, self.skipped, self.believed = [], [], 0.0
         self.levels.restart()
         self.spreads.restart()
 
     def settle(self, reading: float) -> None:
         """Learn the new level, and the mean and scatter of the innovations."""
         s = self.own
+        reach = 8 * max(s.unit * math.sqrt(s.noise), s.unit / self.fit.unit_per_move, self.believed)
+        near = [x for x in (*self.skipped[-1:], s.past[0]) if abs(reading - x) <= reach]
+        if not near and len(self.skipped) < 2:
+            self.skipped.append(reading)
+            if s.unbroken > self.fit.order > 1:
+                self._remember(self._predict(reading))
+            return
+        if self.levels.count:
+            self.believed = max(self.believed, abs(reading - (near or s.past)[0]))
+        self.skipped = []
         innovation = reading - self._predict(reading)
         if self.levels.count * self.fit.pace >= 4 and self.levels.count >= self.fit.order:
             n = s.noise_weight = s.noise_weight + 1
@@ -113,14 +129,10 @@ class Series:
         s, fit, levels = self.own, self.fit, self.levels
         n, s.noise_weight = s.noise_weight, 200
         if n > 4 and s.squares > 0:
-            *shorter, second_longest, _ = sorted(self.moves)
+            shorter = sorted(self.moves)[:-2]
             usual_move = 1.45 * sum(shorter) / len(shorter)
             bare = min(math.sqrt(s.squares / (n - 1)), fit.unit_per_move * usual_move)
             unit = max(bare or s.unit, fit.least_unit)
-            if second_longest > 8 * max(usual_move, unit):  # a spike: begin from the last reading
-                latest = s.past[0]
-                levels.averages[:], levels.count = latest, 2
-                s.past[:], s.drift = latest, latest * (1 - fit.persistence)
             ratio, doubt = unit / (s.unit * math.sqrt(s.noise)), 1 + min(self.heavy, 4) / 2
             if spread_changed or not 0.4 / doubt < ratio < 1.6 * doubt:
                 wandering = np.maximum(levels.live - fit.expected, 0) / max(ratio**2, 1e-4)
@@ -128,7 +140,7 @@ class Series:
                 levels.used = levels.live.copy()
                 s.unit, s.noise, s.recent_noise, s.noise_weight = unit, 1.3, 1.0, n
                 s.bare_noise = (bare / unit) ** 2
-        levels.averages /= s.unit
+        levels.averages *= bool(levels.count) / s.unit
         s.anchor = levels.averages[-1]
 
     def _judge(self, level: float, heavy: float, in_reference: bool) -> Finding:
@@ -138,10 +150,10 @@ class Series:
         s.restless = lanes.restless
         drag = 1 if levels.count < LONG_MEMORY else max(fit.persistence, s.restless)
         s.anchor += drag * (level - s.anchor) / min(levels.count, 100_000)
-        if in_reference or not s.steadiest or lanes.widest < s.steadiest:
-            s.steadiest = lanes.widest
-        variance = s.noise * (4 * s.steadiest + 0.3**2)
-        creep = (levels.averages[LANES] - s.anchor) ** 2 / (2 * variance)
+        variance = s.noise * (4 * lanes.widest + 0.3**2)
+        if in_reference or not s.steadiest or variance < s.steadiest:
+            s.steadiest = variance
+        creep = (levels.averages[LANES] - s.anchor) ** 2 / (2 * s.steadiest)
         of_creep = Finding(creep, span(LANES, levels.count, fit.pace))
         return strongest(NOTHING, lanes.finding(levels.count, fit.pace), of_creep)
 

@@ -1,42 +1,12 @@
-"""What follows a change under the default detector: alerts, holds, filters and explanations."""
+"""What follows a change under the default detector: one alert, which explains itself."""
 
-import json
 from itertools import pairwise
 
-import jsonschema
 import numpy as np
 import pytest
 
-from tests.support.data import SCHEMA, series
-from tests.support.pipelines import Rig, records
-
-START = 1_772_366_400
-DEFAULTS = {"detectors": ["multiscale"], "warmup": 500, "arl": 1e6}
-
-
-def messages(rows, step=1):
-    values = [{k: v for k, v in zip("abc", row, strict=True) if v == v} for row in rows.tolist()]
-    bodies = [{"ts": START + step * i, "values": value} for i, value in enumerate(values)]
-    return records((b"k", json.dumps(body).encode()) for body in bodies)
-
-
-def alerts_of(rows, step=1, **monitor):
-    alerts = Rig(**DEFAULTS | monitor).process(messages(rows, step))
-    for alert in alerts:
-        jsonschema.validate(alert, SCHEMA)
-    return alerts
-
-
-def moved(*moves, rows=2000, seed=0):
-    """The channel b, at 10 ± 2, is raised by so many deviations from each start to each end."""
-    values = 10 + 2 * series(seed, rows)
-    for start, end, size in moves:
-        values[start:end, 1] += 2 * size
-    return values
-
-
-def kinds(alerts):
-    return [alert["type"] for alert in alerts]
+from tests.support.pipelines import Rig
+from tests.support.stories import DEFAULTS, START, alerts_of, messages, moved
 
 
 def test_step_gives_one_alert_that_explains_itself():
@@ -64,33 +34,11 @@ def test_time_of_a_slow_change_is_that_of_its_index():
     assert seconds == START + alert["change_index"]
 
 
-def test_ramp_crosses_often_and_mostly_gives_one_alert():
-    counts = []
-    for seed in range(7):
-        rows, rig = moved(rows=3000, seed=seed), Rig(**DEFAULTS)
-        rows[900:, 1] += 0.04 * np.arange(2100)
-        counts.append(len(rig.process(messages(rows))))
-        assert rig.counts["changes_merged"] > 3
-    assert (min(counts), np.median(counts)) == (1, 1)
-    assert max(counts) <= 2
-
-
-def test_gradual_step_is_one_change_and_a_step_after_it_another():
-    rows = moved((1000, None, 6))
-    rows[900:, 1] += 40 * (1 - np.exp(-np.arange(1100) / 15))
-    assert [a["change_index"] for a in alerts_of(rows)] == pytest.approx([902, 1000], abs=2)
-
-
-def test_spike_just_after_an_alert_neither_alerts_nor_deafens():
+@pytest.mark.parametrize("spike", [0, 895, 902, 903, 910, 921, 922])
+def test_spike_near_an_alert_neither_alerts_nor_deafens_nor_misleads(spike):
     rows = moved((900, None, 6), (1100, None, 5))
-    rows[910, 1] = -9999
+    rows[spike, 1] = -9999
     assert [a["change_index"] for a in alerts_of(rows)] == [900, 1100]
-
-
-def test_step_on_top_of_a_ramp_is_another():
-    rows = moved((2000, None, 15), rows=2500)
-    rows[900:, 1] += 0.02 * np.arange(1600)
-    assert [a["change_index"] for a in alerts_of(rows)][1:] == [2000]
 
 
 @pytest.mark.parametrize("detector", ["multiscale", "okcusum"])
@@ -101,8 +49,30 @@ def test_missing_or_stuck_channel_gives_one_alert(detector, value, mean):
     (alert,) = alerts_of(rows, detectors=[detector])
     assert alert["channels"][0]["name"] == "b"
     assert alert["change_index"] == pytest.approx(900, abs=1)
-    if detector == "multiscale" or mean is None:
-        assert alert["channels"][0]["after"]["mean"] in (mean, None)
+    assert alert["channels"][0]["after"]["mean"] == mean
+
+
+@pytest.mark.parametrize("channels", [[1], [0, 1, 2]])
+def test_fall_to_zero_that_sticks_is_one_change(channels):
+    rows = moved() + 50
+    rows[900:, channels] = 0
+    assert [alert["change_index"] for alert in alerts_of(rows)] == [900]
+
+
+def test_channel_lost_just_before_a_change_in_another_has_its_own_alert():
+    rows = moved((900, None, 8))
+    rows[895:, 2] = np.nan
+    assert [alert["channels"][0]["name"] for alert in alerts_of(rows)] == ["b", "c"]
+
+
+def test_of_two_correlated_channels_the_one_that_moved_comes_first():
+    leaders = []
+    for seed in range(20):
+        rows = moved(rows=720, seed=seed)
+        rows[:, 1] = rows[:, 0] + rows[:, 1] / 10
+        rows[700:, 1] += 6
+        leaders += [alert["channels"][0]["name"] for alert in alerts_of(rows)]
+    assert leaders.count("b") >= 18
 
 
 def test_spikes_short_gaps_and_a_restarting_counter_are_no_change():
@@ -149,63 +119,6 @@ def test_stream_is_watched_again_after_a_burst_of_absurd_values():
     assert alerts_of(rows)[-1]["change_index"] == 1500
 
 
-@pytest.mark.parametrize("detector", ["multiscale", "okcusum"])
-def test_hold_tells_of_the_change_and_of_the_return(detector):
-    alerts = alerts_of(
-        moved((900, 1400, 5), (1700, None, 5)), after_alert="hold", detectors=detector
-    )
-    assert kinds(alerts) == ["change", "recovered", "change"]
-    assert 1400 < alerts[1]["index"] < 1520
-    assert alerts[1]["channels"][0]["after"]["mean"] == pytest.approx(10, abs=1.5)
-    assert alerts[2]["change_index"] == pytest.approx(1700, abs=1)
-
-
-@pytest.mark.parametrize("change", ["spread", "missing", "wandering level"])
-def test_hold_lasts_as_long_as_the_change(change):
-    rows = moved(rows=4000)
-    if change == "wandering level":
-        for i in range(1, len(rows)):
-            rows[i, 1] += 0.97 * (rows[i - 1, 1] - 10)
-        rows[900:3000, 1] += 80
-    else:
-        rows[900:3000, 1] = np.nan if change == "missing" else 3 * rows[900:3000, 1] - 20
-    alerts = alerts_of(rows, after_alert="hold")
-    assert kinds(alerts) == ["change", "recovered"]
-    assert 3000 < alerts[1]["index"] < 3500
-
-
-@pytest.mark.parametrize("after_alert", ["relearn", "hold"])
-def test_small_changes_are_kept_quiet_until_they_add_up(after_alert):
-    rows = moved((800, None, 4), (1200, None, 4), (1600, None, 4))
-    rig = Rig(**DEFAULTS, min_effect=10, after_alert=after_alert)
-    (alert,) = rig.process(messages(rows))
-    assert 1600 <= alert["index"] < 1700
-    assert alert["channels"][0]["before"]["mean"] == pytest.approx(10, abs=0.3)
-    assert rig.counts["changes_filtered"] >= 1
-
-
-@pytest.mark.parametrize(("direction", "index"), [("up", 900), ("down", 1400)])
-def test_direction_keeps_the_other_way_quiet(direction, index):
-    alerts = alerts_of(moved((900, 1400, 6)), direction=direction)
-    assert [alert["change_index"] for alert in alerts] == [index]
-
-
-def daily(days, rng):
-    """96 samples a day, five times as high from 8 to 18 o'clock."""
-    hours = (np.arange(96 * days) / 4 + 12) % 24
-    return np.where((hours >= 8) & (hours < 18), 50, 10)[:, None] + rng.normal(size=(96 * days, 3))
-
-
-@pytest.mark.parametrize("season", ["auto", "1d"])
-def test_cycle_is_no_change_even_across_an_outage_and_a_day_without_it_is(season):
-    rows = daily(20, np.random.default_rng(0))
-    rows[96 * 15 + 80 :, 0] = rows[:96, 0].min() + np.random.default_rng(1).normal(size=400)
-    batch = messages(rows, step=900)
-    alerts = Rig(**DEFAULTS, season=season).process(batch[:800] + batch[830:])
-    assert alerts[0]["change_index"] == 96 * 15 + 80 - 30
-    assert alerts[0]["channels"][0]["before"]["mean"] == pytest.approx(50, abs=1.5)
-
-
 @pytest.mark.parametrize(
     "monitor",
     [{}, {"after_alert": "hold"}, {"min_effect": 5}, {"detectors": ["multiscale", "newma"]}],
@@ -221,7 +134,9 @@ def test_batches_and_restarts_change_no_alert(monitor):
         rig = Rig(table=table, **DEFAULTS | monitor)
         found += rig.process(batch[start:end])
         rig.save()
-    assert found == alerts_of(rows, **monitor)
+    undisturbed = Rig(**DEFAULTS | monitor)
+    assert found == undisturbed.process(batch)
+    assert table == undisturbed.save()
     assert len(found) >= 3
 
 

@@ -98,7 +98,7 @@ def test_field_order_gaps_counters_and_later_channels_raise_nothing(caplog):
     assert rig.process(raw_stream(messages)) == []
     assert (rig.counts["watched"], rig.counts["unknown_channels"]) == (1400, 1299)
     assert rig.counts["remarks"] == 1
-    assert "look like sequence numbers, and are not watched: 'seq'" in caplog.text
+    assert "sequence numbers, and are not watched: 'seq'" in caplog.text
     assert rig.counts.allowed_false_alarms == pytest.approx(1400 / 100_000)
 
 

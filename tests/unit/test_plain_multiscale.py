@@ -6,6 +6,7 @@ from scipy.signal import lfilter
 
 from detectors import Multiscale
 from detectors.compiled import uncompiled
+from detectors.preprocessing.apply import OVERDUE
 from detectors.scales.fitting import blank_fit
 from detectors.scales.layout import fits_of, parts_of
 from scripts.plain.multiscale import Stream
@@ -26,6 +27,7 @@ def with_gaps(rng, rows):
 
 def with_spikes(rng, rows):
     rows[REFERENCE + 225, 1] += 100  # while it settles
+    rows[[0, REFERENCE], 2] += 300  # before anything can be predicted
     return rows + 30 * (rng.random(rows.shape) < 0.01)
 
 
@@ -59,6 +61,7 @@ def drawn(source):
     reference, samples = np.split(rows.astype(np.float32), [REFERENCE])
     samples[200:, 0] += 5
     samples[400:, 2] *= 4
+    samples[[190, 222], 1] = OVERDUE
     return reference, samples
 
 
@@ -86,6 +89,29 @@ def test_scores_equal_the_plain_ones_through_changes_and_restarts(source, begin)
         statistics = assert_same_scores(slots, plain, after_alert)
         assert not statistics[: DETECTOR.settling].any()
         assert statistics.max() > 1
+
+
+@every_source
+def test_scores_equal_the_plain_ones_when_one_channel_settles_and_the_others_go_on(source):
+    reference, samples = drawn(source)
+    fitted = DETECTOR.fit(reference, np.random.default_rng(0))
+    slots, plain = DETECTOR.single(fitted, D), Stream(fitted, D)
+    slots.states[0] = DETECTOR.carry_on(fitted, D)
+    assert_same_scores(slots, plain, samples[:215])
+    slots.states[0] = DETECTOR.resume(fitted, slots.states[0], np.arange(D) == 0)
+    plain.resume(fitted, {0})
+    assert assert_same_scores(slots, plain, samples[215:]).max() > 10
+
+
+def test_channel_that_is_missing_through_many_alerts_comes_back_sound():
+    reference, samples = drawn("autoregressive")
+    fitted = DETECTOR.fit(reference, np.random.default_rng(0))
+    slots, missing = DETECTOR.single(fitted, D), samples[:30] * np.float32([1, np.nan, 1])
+    slots.states[0] = DETECTOR.carry_on(fitted, D)
+    for rows in [missing] * 200 + [samples[:100]]:
+        slots.states[0] = DETECTOR.restart(slots.states[0], D)
+        DETECTOR.step(slots, np.zeros(len(rows), np.int64), rows)
+    assert np.isfinite(slots.states[0].view(np.float32)).all()
 
 
 @every_source

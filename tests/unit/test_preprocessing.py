@@ -11,9 +11,10 @@ from scipy import stats
 from scipy.signal import lfilter
 
 from detectors.preprocessing import apply
+from detectors.preprocessing import readings as runs
 from detectors.preprocessing.apply import initial_state, prepare_stream
 from detectors.preprocessing.fitting import Traits, fit_plan
-from detectors.preprocessing.plan import PER_SAMPLE, PER_SECOND
+from detectors.preprocessing.plan import PER_SAMPLE, PER_SECOND, PER_TICK
 from detectors.preprocessing.whitening import LARGEST_INNOVATION
 from tests.support import oracles
 from tests.support.data import series
@@ -89,8 +90,9 @@ def test_missing_or_stuck_channel_is_overdue_until_it_has_had_its_alert(fault, f
     overdue = [[row, 0] for row in range(first_overdue, 100)]
     assert np.argwhere(prepared.levels == apply.OVERDUE).tolist() == overdue
     assert np.argwhere(prepared.innovations == LARGEST_INNOVATION).tolist() == overdue
-    assert apply.overdue_runs(plan.shape, state).tolist() == [90 if np.isnan(fault) else 89, 0, 0]
-    apply.relearn(plan, state)
+    tracks = apply.tracks_of(plan.shape, state)
+    assert runs.overdue_runs(tracks).tolist() == [90 if np.isnan(fault) else 89, 0, 0]
+    runs.excuse(tracks, leader=1)
     assert not (prepare_stream(plan, rows[10:], None, state).levels == apply.OVERDUE).any()
 
 
@@ -165,7 +167,7 @@ def test_counter_is_its_rate_across_gaps_too(per):
     rng = np.random.default_rng(0)
     times = rng.uniform(1, 9, 800).cumsum()
     clock = times if per == PER_SECOND else np.arange(800.0)
-    totals = (rng.normal(50, 3, 800) * np.diff(clock, prepend=-1)).cumsum()
+    totals = (rng.uniform(45, 55, 800) * np.diff(clock, prepend=-1)).cumsum()
     totals[[100, 600, 601, 700]] = np.nan
     present, rates = np.flatnonzero(np.isfinite(totals)), np.full(800, np.nan)
     rates[present[1:]] = np.diff(totals[present]) / np.diff(clock[present])
@@ -174,6 +176,33 @@ def test_counter_is_its_rate_across_gaps_too(per):
     rates[500], reference = np.nan, rates[:500]  # a stream's first total has none before it
     levels = prepare_stream(plan, totals[500:, None], times[500:]).levels
     assert_close(levels[:, 0], standard(rates[500:], reference))
+
+
+def test_one_wrong_total_is_passed_over_and_lost_messages_are_no_rise():
+    rng = np.random.default_rng(0)
+    times, rates = 10 * np.arange(700) + rng.uniform(-1, 1, 700), rng.uniform(198, 202, 700)
+    totals = rates.cumsum()[:, None]
+    plan = planned(totals[:500], times=times[:500])
+    assert plan.channels["counter"].tolist() == [PER_TICK]
+    totals[520], totals[540], times[560] = 0, totals[539], times[560] + 7
+    kept = np.setdiff1d(np.arange(500, 700), [580, 582, 590, 591])
+    levels = prepare_stream(plan, totals[kept], times[kept]).levels[:, 0]
+    assert np.flatnonzero(np.isnan(levels)).tolist() == [0, 20, 40, 60]
+    assert np.nanmax(np.abs(levels)) < 2
+
+
+def test_timed_counter_keeps_its_usual_pace_when_the_times_stop():
+    totals = np.random.default_rng(0).uniform(45, 55, (600, 1)).cumsum(axis=0)
+    plan, times = planned(totals[:500], times=5.0 * np.arange(500)), 5.0 * np.arange(500, 600)
+    timed, untimed = (prepare_stream(plan, totals[500:], t).levels for t in (times, None))
+    assert np.isfinite(untimed[1:]).all()
+    assert_close(untimed, timed)
+
+
+def test_channel_that_is_constant_but_for_a_blip_is_constant():
+    rows = np.full((500, 2), 17.0)
+    rows[0, 0], rows[200:202, 1] = 9999, 9999
+    assert planned(rows).channels["constant"].tolist() == [1, 0]
 
 
 def daily(hours):
@@ -241,7 +270,7 @@ def test_each_treatment_is_named():
         "a counter, watched as its rate per second",
         "held between updates",
         "labels",
-        "not watched: a sequence number, or too few readings",
+        "not watched: an id, a sequence number, or too few readings",
     ]
 
 

@@ -1,14 +1,18 @@
 """What `calibrate` says of a reference."""
 
+import json
 import re
 from array import array
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from tests.support.data import NAMES, series
+from tests.support.pipelines import records
 from worker.calibration.fit import fit_model
-from worker.config.settings import Monitor
+from worker.calibration.job import Calibration
+from worker.config.settings import Limits, Monitor
 from worker.errors import ShiftwatchError
 from worker.pipeline.channels import Collector
 from worker.pipeline.decode import Sample
@@ -44,6 +48,28 @@ def test_constant_slow_and_sequence_channels():
     assert "sequence numbers, and are not watched: 'c'" in sequence
     assert "too short to show their usual range: 'b'" in slow
     assert "constant, so any lasting move in them will raise an alert: 'a'" in constant
+
+
+def test_drifting_and_half_missing_channels():
+    table = series(0, 2000)
+    table[:, 0] += np.linspace(0, 10, 2000)
+    table[1000:, 2] = np.nan
+    drifting, missing = fit(table).warnings
+    assert re.search(r"these drift, .*: 'a'\.$", drifting)
+    assert re.search(r"these are missing for long, .*: 'c'\.$", missing)
+
+
+def test_pool_leaves_out_ids_and_names_the_channels_in_which_keys_differ():
+    calibration = Calibration(Monitor(), Limits())
+    for key in range(6):
+        rows = lfilter([1], [1, -0.9], series(key, 400), axis=0) + np.array([0, 20 * key, 0])
+        bodies = ({"a": a, "b": b, "id": 100 + key} for a, b, _ in rows.tolist())
+        calibration.read(records((b"%d" % key, json.dumps(body).encode()) for body in bodies))
+    ((_, pooled),) = calibration.models(pooled=True)
+    calibration.close()
+    unwatched, unlike = pooled.warnings
+    assert unwatched.endswith("are not watched: 'id'.")
+    assert re.search(r"the keys do not read alike in these, .*: 'b'\.$", unlike)
 
 
 @pytest.mark.parametrize(

@@ -1,35 +1,45 @@
 """What is wrong with a reference, in plain words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from detectors import Multiscale
 from detectors.arrays import Float32s, Floats
 from detectors.preprocessing.apply import prepare_stream
+from worker.calibration.pool import Pool
 from worker.models.stream_model import StreamModel
+from worker.pipeline.channels import Collector
 from worker.pipeline.fitting import named
+from worker.pipeline.history import Moments
 
 _ENOUGH_ROWS = 500
 # A random walk, which has no usual range, shows more than this about once in a hundred times.
 _ENOUGH_SWINGS = 10
+_FAR_APART = 4.0
 _ROWS_TO_LEARN = 50
 # So that one healthy reference in about a hundred is said to hold a change.
 _LENGTHS_PER_FALSE_ALARM = 200
 
 
-def reference_flaws(model: StreamModel, table: Floats, times: Floats | None) -> Iterator[str]:
+def reference_flaws(model: StreamModel, rows: Collector) -> Iterator[str]:
     """Each ends a sentence that begins "In the reference, "."""
-    plan = model.panel.plan
-    channels, levels = plan.channels, prepare_stream(plan, table, times).levels
-    levels[:, (channels["label"] > 0) | np.isinf(channels["spread"])] = 0
-    change = _change_in(levels)
+    plan, table = model.panel.plan, rows.table()[1]
+    channels, levels = plan.channels, prepare_stream(plan, table, rows.seconds).levels
+    watched = np.isfinite(channels["spread"])
+    levels[:, (channels["label"] > 0) | ~watched] = 0
+    pooled = isinstance(rows, Pool) and len(rows.starts) > 1
+    change = None if pooled else _change_in(levels)
+    parts = (
+        rows.stretches(levels) if isinstance(rows, Pool) and pooled else np.array_split(levels, 3)
+    )
+    apart = _distance_between(parts) > _FAR_APART
     if len(table) < _ENOUGH_ROWS:
         yield (
             f"there are only {len(table)} rows. That is too short for a sure threshold, and small "
             f"changes will be missed; give it {_ENOUGH_ROWS} or more."
         )
-    elif not change and (slow := named(model, _swings(levels) < _ENOUGH_SWINGS)):
+    elif not change and (slow := named(model, (_swings(levels) < _ENOUGH_SWINGS) & ~apart)):
         yield f"these move so slowly that it is too short to show their usual range: {slow}."
     if change:
         row, channel = change
@@ -37,6 +47,11 @@ def reference_flaws(model: StreamModel, table: Floats, times: Floats | None) -> 
             f"there seems to be a change near row {row:,}, in {model.layout.channels[channel]!r}. "
             "The model takes such changes for normal; choose a stretch without one."
         )
+    elif drifting := named(model, apart):
+        finding = "the keys do not read alike in these" if pooled else "these drift"
+        yield f"{finding}, so the model takes moves of that size for normal: {drifting}."
+    if absent := named(model, (channels["longest_gap"] > len(table) / 4) & watched):
+        yield f"these are missing for long, so their loss will be slow to raise an alert: {absent}."
     if constant := named(model, (channels["constant"] > 0) & (channels["counter"] == 0)):
         yield f"these are constant, so any lasting move in them will raise an alert: {constant}."
 
@@ -57,6 +72,16 @@ def _change_in(levels: Float32s) -> tuple[int, int] | None:
             channel = int(detector.blame(fitted, stream.states[0], d).argmax())
             return n - row if backwards else row, channel
     return None
+
+
+def _distance_between(parts: Sequence[Float32s]) -> Floats:
+    """The range of each channel's means over the parts, in its usual deviation within one."""
+    moments = [Moments.of(part.clip(-8, 8).astype(np.float64)) for part in parts]
+    means = np.array([part.mean for part in moments])
+    usual = np.median(np.nan_to_num([part.variance for part in moments]), axis=0)
+    ranges = np.fmax.reduce(means) - np.fmin.reduce(means)
+    distances: Floats = ranges / np.sqrt(np.where(usual > 0, usual, np.inf))
+    return distances
 
 
 def _swings(levels: Float32s) -> Floats:

@@ -9,6 +9,7 @@ from itertools import islice
 
 import orjson
 
+from worker.calibration.pool import Pool
 from worker.config.settings import Limits
 from worker.pipeline.channels import Collector
 from worker.pipeline.decode import Sample
@@ -55,13 +56,14 @@ class Spool:
                 with suppress(UnusableError):
                     rows.add(sample, rows.widened_for(sample, self._limits.channels))
 
-    def pool(self, count: int, least_stretch: int) -> Collector:
+    def pool(self, count: int, least_stretch: int) -> Pool:
         """Up to `count` samples, in equal stretches from keys spread over the fleet."""
         keys = self.key_count()
         stride = -(-keys * least_stretch // count)
         share = count // -(-keys // stride)
-        rows = Collector()
+        rows = Pool()
         for key in islice(self.keys(), 0, None, stride):
+            rows.starts.append(len(rows))
             self.collect(key, share, rows)
         return rows
 

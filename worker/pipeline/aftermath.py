@@ -1,21 +1,25 @@
-"""One stream at a crossing, or at the end of a held window: what to tell, and how to go on."""
+"""One stream at a crossing, or while it is held: what to tell, and how to go on."""
 
+import math
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from detectors import Model
-from detectors.arrays import Floats
+from detectors.arrays import Bools, Floats
 from detectors.model import Panel
-from detectors.preprocessing import apply
+from detectors.preprocessing import apply, readings
 from worker.pipeline import holds, ramps
-from worker.pipeline.explain import Explanation, divergences, locate
+from worker.pipeline.explain import UNSURE, Explanation, cleaned, divergences, locate
 from worker.pipeline.history import DEPTH, History, Moments
 from worker.pipeline.lanes import Lanes
 from worker.pipeline.rules import Rules
 
 Kind = Literal["change", "recovered", "merged", "filtered"]
 """The last two raise no alert: an earlier change going on, and one that the rules do not want."""
+
+# Or a stream that returns from a change in the wrong direction would pass for one in the right.
+_BEYOND_DOUBT = 2.0
 
 
 class Event(NamedTuple):
@@ -46,79 +50,122 @@ class Aftermath(NamedTuple):
     ramp: Floats
     hold: np.void
 
-    def crossing(self, row: int, lane: int, statistic: float, span: int) -> Event:
+    def crossing(self, row: int, lane: int, statistic: float, span: int) -> Event | None:
         """A detector has reached its threshold."""
-        blame = self.lanes.blame(self.slot, lane)
-        event = self._event(row, self.panel.models[lane], statistic, span, blame)
+        model, blame = self.panel.models[lane], self.lanes.blame(self.slot, lane)
+        event = Event("change", row, model, statistic, *self._explain(span, blame))
         change, wanted = event.explanation, self.rules.wants(event.explanation)
         if self.rules.after_alert == "hold":
             self.history.freeze(self.recent, change.before)
             holds.begin(self.hold, change, event.span, told=wanted)
             self.lanes.try_afresh(self.slot, self.panel)
             return event if wanted else event._replace(kind="filtered")
-        if ramps.continues(self.ramp, change, self.history.latest(self.recent), event.span):
-            event = event._replace(kind="merged")
-        elif wanted:
-            ramps.begin(self.ramp, change)
-        else:
-            event = event._replace(kind="filtered")
-        self._relearn(change, adds_up=event.kind == "filtered" and self.rules.is_too_small(change))
-        return event
+        if (going_on := self._going_on(event)).any():
+            self._relearn(change, going_on)
+            return event._replace(kind="merged")
+        if wanted:
+            self._note_told(change)
+            self._relearn(change)
+            return event
+        changed_at = math.nan if event.changed_at is None else event.changed_at
+        holds.begin_review(self.hold, lane, statistic / model.threshold, event.span, changed_at)
+        self.history.thaw(self.recent)
+        self.history.freeze(self.recent, change.before)
+        self._restart()
+        return None
 
-    def window_end(self, row: int) -> Event | None:
-        """A held stream has had a whole window."""
-        model, window = self.panel.models[0], int(self.hold["window"])
-        event = self._event(row, model, float(self.hold["peak"]) * model.threshold, DEPTH, None)
+    def look(self, row: int) -> Event | None:
+        """A held stream is due to be looked at."""
+        model = self.panel.models[int(self.hold["lane"])]
+        statistic = float(self.hold["peak"]) * model.threshold
+        event = Event("change", row, model, statistic, *self._explain(DEPTH, None))
+        if self.hold["span"]:
+            return self._review(event)
         change, told = event.explanation, bool(self.hold["told"])
-        now = Moments.of(self.history.latest(self.recent))
-        if holds.has_recovered(self.hold, change.before, now):
-            span, changed_at = self.history.start_of(self.recent, window)
-            weights = np.arange(len(now.mean)) == self.hold["leader"]
-            change = change._replace(weights=weights.astype(np.float64), after=now)
-            self._release()
-            self.history.thaw(self.recent)
-            recovery = Event("recovered", row, model, event.statistic, span, changed_at, change)
-            return recovery if told else None
         if self.rules.after_alert != "hold":  # the setting has changed since
             self._release()
-            self._relearn(change, adds_up=False)
+            self._note_told(change)
+            self._relearn(change)
             return None
-        grown = not told and self.hold["peak"] >= 1 and self.rules.wants(change)
-        if grown:
-            holds.begin(self.hold, change, event.span, told=True)
-        holds.next_window(self.hold)
-        self.lanes.try_afresh(self.slot, self.panel)
-        return event if grown else None
+        if not told and self.hold["peak"] >= 1 and (grown := self._grown(event)):
+            holds.begin(self.hold, grown.explanation, grown.span, told=True)
+            self.lanes.try_afresh(self.slot, self.panel)
+            return grown
+        if self.hold["elapsed"] < self.hold["window"]:
+            return None
+        now = Moments.of(self._latest())
+        if not holds.has_recovered(self.hold, change.before, now):
+            holds.next_window(self.hold)
+            self.lanes.try_afresh(self.slot, self.panel)
+            return None
+        span, changed_at = self.history.start_of(self.recent, int(self.hold["window"]))
+        weights = np.arange(len(now.mean)) == self.hold["leader"]
+        change = change._replace(weights=weights.astype(np.float64), after=now)
+        self._release()
+        self.history.thaw(self.recent)
+        return Event("recovered", row, model, statistic, span, changed_at, change) if told else None
 
-    def _event(
-        self, row: int, model: Model, statistic: float, span: int, blame: Floats | None
-    ) -> Event:
-        history, plan = self.history, self.panel.plan
-        runs = apply.overdue_runs(plan.shape, self.prepared)
+    def _going_on(self, event: Event) -> Bools:
+        """If this is an earlier change still, a cycle's new height or a ramp, its channels."""
+        change = event.explanation
+        refitted = apply.refit_cycle(self.panel.plan, self.prepared)
+        if refitted[change.leader] and not change.silenced:
+            self.ramp[:] = 0
+            return refitted
+        goes_on = ramps.continues(self.ramp, change, self._latest(), event.span)
+        return (ramps.followed(self.ramp) | refitted) & goes_on
+
+    def _review(self, event: Event) -> Event:
+        """A change that is too small stays in the history, so that the next adds to it."""
+        change, span, time = event.explanation, self.hold["span"], float(self.hold["changed_at"])
+        if not change.silenced:
+            event = event._replace(span=int(span), changed_at=None if math.isnan(time) else time)
+        self._release()
+        if not self.rules.is_too_small(change):
+            self.history.reset(self.recent, change.after, keeping=holds.REVIEW)
+        if not self.rules.wants(change):
+            return event._replace(kind="filtered")
+        self._note_told(change)
+        return event
+
+    def _grown(self, event: Event) -> Event | None:
+        """The alert for a change that was kept quiet, if it is wanted by now."""
+        if not event.explanation.silenced:
+            span = locate(self._latest(), event.explanation.weights) or DEPTH
+            if span <= UNSURE:
+                return None
+            event = Event(*event[:4], *self._explain(span, None))
+        return event if self.rules.wants(event.explanation, _BEYOND_DOUBT) else None
+
+    def _explain(self, span: int, blame: Floats | None) -> tuple[int, float | None, Explanation]:
+        history, plan, latest = self.history, self.panel.plan, self._latest()
+        runs = readings.overdue_runs(apply.tracks_of(plan.shape, self.prepared))
         if runs.any():
             blame, span = runs, int(runs.max())
         elif blame is not None:
-            span = locate(history.latest(self.recent), blame) or span
+            span = locate(latest, blame) or span
         span, changed_at = history.start_of(self.recent, span)
-        before = history.before(self.recent, span)
-        after = Moments.of(history.latest(self.recent, span))
+        before, after = history.before(self.recent, span), Moments.of(latest[-span:])
         origin, unit = apply.units_of(plan, self.prepared)
-        weights = divergences(before, after) if blame is None else blame
-        weights = weights * np.isfinite(unit)
-        change = Explanation(weights, before, after, origin, unit, bool(runs.any()))
-        return Event("change", row, model, statistic, span, changed_at, change)
+        weights = (divergences(before, after) if blame is None else blame) * np.isfinite(unit)
+        return span, changed_at, Explanation(weights, before, after, origin, unit, bool(runs.any()))
 
-    def _relearn(self, change: Explanation, *, adds_up: bool) -> None:
-        """If the change `adds_up`, the next is measured from the same level as it was."""
-        if adds_up:
-            self.history.thaw(self.recent)
-            self.history.freeze(self.recent, change.before)
-        else:
-            self.history.reset(self.recent, change.after)
-        moved = apply.relearn(self.panel.plan, self.prepared)
+    def _latest(self) -> Floats:
+        return cleaned(self.history.latest(self.recent))
+
+    def _note_told(self, change: Explanation) -> None:
+        ramps.begin(self.ramp, change, self._latest())
+        readings.excuse(apply.tracks_of(self.panel.plan.shape, self.prepared), change.leader)
+
+    def _relearn(self, change: Explanation, only: Bools | None = None) -> None:
+        self.history.reset(self.recent, change.after, only)
+        self._restart(only)
+
+    def _restart(self, only: Bools | None = None) -> None:
+        moved = apply.relearn(self.panel.plan, self.prepared, only)
         self.history.move_origin(self.recent, moved)
         ramps.carry_on(self.ramp, moved)
-        self.lanes.restart(self.slot)
+        self.lanes.restart(self.slot, only)
 
     def _release(self) -> None:
         for name in holds.HOLD.names or ():

@@ -161,13 +161,13 @@ class Bank:
             redone = self._prepare(batch.only(applied & (slot_of == slot)))
             self._lanes.redo(slot, earlier_states, place, redone)
             found = int(batch.rows[i]), lane, float(statistics[lane, i]), int(spans[lane, i])
-            events.append(self._aftermath(slot).crossing(*found))
+            events += filter(None, [self._aftermath(slot).crossing(*found)])
         for slot in np.unique(slot_of[is_held]).tolist():
             own = np.flatnonzero(slot_of == slot)
             limits = np.array([[model.threshold] for model in self._panels[slot].models])
             ratios = np.nan_to_num(statistics[:, own] / limits).max(axis=0)
             if holds.note(self._holds[slot], ratios):
-                events += filter(None, [self._aftermath(slot).window_end(int(batch.rows[own[-1]]))])
+                events += filter(None, [self._aftermath(slot).look(int(batch.rows[own[-1]]))])
         return applied
 
     def _prepare(self, batch: _Batch) -> Prepared:

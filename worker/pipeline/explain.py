@@ -5,8 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from detectors.arrays import Floats
+from detectors.dependence import without_spikes
 from detectors.preprocessing.plan import Plan
 from worker.pipeline.history import Moments
+
+UNSURE = 3
+"""So few levels cannot tell a spike from a change."""
 
 # Keeps an alert far below the size of a Kafka record, whatever the channels are called.
 _MOST_LISTED = 100
@@ -36,13 +40,22 @@ class Explanation(NamedTuple):
         return int(self.weights.argmax())
 
     @property
-    def effects(self) -> tuple[float, float]:
-        """The leader's change of mean and of standard deviation, in its deviations before."""
-        c = self.leader
-        before, after = (np.sqrt(side.variance[c]) for side in (self.before, self.after))
-        changes = np.nan_to_num([self.after.mean[c] - self.before.mean[c], after - before])
-        level, spread = changes / max(before, np.sqrt(_LEAST_VARIANCE))
-        return float(level), float(spread)
+    def effects(self) -> Floats:
+        """Each channel's change of mean, and of standard deviation, in its deviations before."""
+        before, after = (np.sqrt(side.variance) for side in (self.before, self.after))
+        changes = np.nan_to_num([self.after.mean - self.before.mean, after - before])
+        found: Floats = changes / np.maximum(before, np.sqrt(_LEAST_VARIANCE))
+        return found
+
+
+def cleaned(levels: Floats) -> Floats:
+    """The latest levels without their spikes. The last few may be a change's first."""
+    levels = levels.copy()
+    for column in levels.T:
+        places = np.flatnonzero(np.isfinite(column))
+        if len(places) > 3 * UNSURE:
+            column[places[:-UNSURE]] = without_spikes(column[places], sound=0.75)[:-UNSURE]
+    return levels
 
 
 def divergences(before: Moments, after: Moments) -> Floats:
@@ -66,7 +79,8 @@ def locate(levels: Floats, blame: Floats) -> int | None:
     gains = np.array([_gains(levels[:, c]) for c in blamed])
     if gains.max(initial=0) <= 2 * _CONVINCING_NATS:
         return None
-    return int(gains.sum(axis=0)[::-1].argmax()) + 1
+    total = gains.sum(axis=0)[::-1]
+    return int(np.ceil(np.flatnonzero(total == total.max()).mean())) + 1
 
 
 def _gains(levels: Floats) -> Floats:
@@ -86,7 +100,7 @@ def _gains(levels: Floats) -> Floats:
     for count, scatter in (old, old_scatter), (new, new_scatter):
         variance = (scatter + shared) / (count + 2 * _PRIOR_SAMPLES)
         costs += count * np.log(variance) + scatter / variance
-    # A change at a missing level shows at the next that is not.
+    # A change at a missing level shows at the next that is not, and so they tie.
     gains[places[_FEWEST_BEFORE - 1] + 1 : places[-1] + 1] = (n - costs).repeat(
         np.diff(places)[old - 1]
     )

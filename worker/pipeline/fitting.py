@@ -43,7 +43,7 @@ def remarks(monitor: Monitor, rows: Collector, model: StreamModel) -> Iterator[s
         else:
             yield f"{season}: no channel follows it."
     if unwatched := named(model, np.isinf(plan.channels["spread"])):
-        reason = f"have under {LEAST_READINGS} readings or look like sequence numbers"
+        reason = f"have under {LEAST_READINGS} readings or look like ids or sequence numbers"
         yield f"these {reason}, and are not watched: {unwatched}."
 
 

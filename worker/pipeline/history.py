@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detectors.arrays import Float32s, Floats, Ints
+from detectors.arrays import Bools, Float32s, Floats, Ints
 from detectors.compiled import compiled
 from detectors.preprocessing.apply import OVERDUE
 
@@ -99,11 +99,17 @@ class History(NamedTuple):
         """Go on learning what is normal, from the next sample."""
         row[_FROZEN] = row[_SINCE] = 0
 
-    def reset(self, row: Floats, after: Moments) -> None:
-        """Forget what was normal. Until there are new levels, `after` stands in."""
+    def reset(
+        self, row: Floats, after: Moments, only: Bools | None = None, keeping: int = 0
+    ) -> None:
+        """Forget what was normal, in all channels or `only` some, `keeping` the latest levels.
+
+        Until there are new ones, `after` stands in.
+        """
         weight, mean, _ = self._singles(row)[:3]
-        weight[:], mean[:] = 0, np.where(after.samples, after.mean, mean)
-        self.thaw(row)
+        chosen = True if only is None else only
+        weight[chosen], mean[:] = 0, np.where(chosen & (after.samples > 0), after.mean, mean)
+        row[_FROZEN], row[_SINCE] = 0, keeping
 
     def move_origin(self, row: Floats, moved: Floats) -> None:
         """Follow a move of the levels' origin."""

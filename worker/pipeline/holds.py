@@ -3,23 +3,28 @@
 A held stream is tried in windows. For each, its detectors start afresh from the reference, with no
 threshold. It has recovered when a whole window stays well under the threshold, and the channel that
 led the alert is back at its level: a detector cannot see that of a channel that wanders.
+
+A change that the filters keep quiet is watched more closely. If it is held, it is looked at every
+few samples in case it has grown. If it is relearned, it is held only while the detectors settle,
+for a review with better estimates than the first few samples gave.
 """
 
 import numpy as np
 
+from detectors import Multiscale
 from detectors.arrays import Bools, Floats, Ints
 from worker.pipeline.explain import Explanation
-from worker.pipeline.history import Moments
+from worker.pipeline.history import DEPTH, Moments
 
-HOLD = np.dtype(
-    [
-        (name, np.float64)
-        for name in ("window", "elapsed", "first_crossing", "peak", "told", "leader", "shift")
-    ]
-)
-"""A window of 0 means that the stream is not held."""
+_TRIAL = "window", "elapsed", "first_crossing", "peak", "told", "leader", "shift"
+_REVIEW = "span", "changed_at", "lane"
+HOLD = np.dtype([(name, np.float64) for name in _TRIAL + _REVIEW])
+"""A window of 0 means that the stream is not held. Only a review has a span."""
+REVIEW = Multiscale.settling
 
-_SHORTEST, _LONGEST = 32, 2000
+_SHORTEST, _SHORTEST_IF_SUBTLE, _LONGEST = 32, 128, 2000
+_PLAIN_SHIFT, _WIDER = 3.0, 1.6
+_LOOK = DEPTH // 2
 # A window must be long enough for the same change to be found again, nearly always.
 _SPANS, _DELAYS = 8, 4
 _QUIET = 0.8
@@ -28,35 +33,49 @@ _QUIET = 0.8
 def begin(hold: np.void, change: Explanation, span: int, *, told: bool) -> None:
     """Hold a stream. If its change was not `told`, neither is its recovery."""
     c = change.leader
-    hold["window"] = _SHORTEST if change.silenced else np.clip(_SPANS * span, _SHORTEST, _LONGEST)
+    shortest = _SHORTEST if abs(change.effects[0, c]) > _PLAIN_SHIFT else _SHORTEST_IF_SUBTLE
+    hold["window"] = _SHORTEST if change.silenced else np.clip(_SPANS * span, shortest, _LONGEST)
     hold["told"], hold["leader"] = told, c
     hold["shift"] = np.nan_to_num(change.after.mean[c] - change.before.mean[c])
     hold["elapsed"] = hold["first_crossing"] = hold["peak"] = 0
 
 
+def begin_review(hold: np.void, lane: int, ratio: float, span: int, changed_at: float) -> None:
+    """Keep a crossing, with its statistic over its threshold, until the stream has settled."""
+    hold["window"], hold["lane"], hold["peak"] = REVIEW, lane, ratio
+    hold["span"], hold["changed_at"] = span + REVIEW, changed_at
+
+
 def within_windows(holds: np.ndarray, slot_of: Ints) -> Bools:
-    """For each sample of a batch, whether it comes before its stream's window has ended."""
+    """For each sample of a batch, whether it comes before its stream is next looked at."""
     within = np.ones(len(slot_of), np.bool_)
     for slot in np.unique(slot_of[holds["window"][slot_of] > 0]):
-        left = int(holds["window"][slot] - holds["elapsed"][slot])
-        within[np.flatnonzero(slot_of == slot)[left:]] = False
+        within[np.flatnonzero(slot_of == slot)[_until_look(holds[slot]) :]] = False
     return within
 
 
 def note(hold: np.void, ratios: Floats) -> bool:
-    """Take a stream's next statistics, each over its threshold. Whether its window has ended."""
+    """Take a stream's next statistics, each over its threshold. Whether to look at it now."""
+    due = len(ratios) >= _until_look(hold)
     if not hold["first_crossing"] and (ratios >= _QUIET).any():
         hold["first_crossing"] = hold["elapsed"] + np.argmax(ratios >= _QUIET) + 1
     hold["peak"] = max(hold["peak"], ratios.max())
     hold["elapsed"] += len(ratios)
-    return bool(hold["elapsed"] >= hold["window"])
+    return due
+
+
+def _until_look(hold: np.void) -> int:
+    left = hold["window"] - hold["elapsed"]
+    return int(left if hold["told"] or hold["span"] else min(left, _LOOK - hold["elapsed"] % _LOOK))
 
 
 def has_recovered(hold: np.void, normal: Moments, now: Moments) -> bool:
     """The verdict on a window that has ended."""
     c, shift = int(hold["leader"]), hold["shift"]
     left = np.nan_to_num(now.mean[c] - normal.mean[c]) * np.sign(shift)
-    return not hold["first_crossing"] and left < max(abs(shift) / 2, np.sqrt(normal.variance[c]))
+    noisy = now.variance[c] > _WIDER**2 * normal.variance[c] + 1e-6
+    back = left < max(abs(shift) / 2, np.sqrt(normal.variance[c]))
+    return bool(back and not noisy and not hold["first_crossing"])
 
 
 def next_window(hold: np.void) -> None:

@@ -76,10 +76,13 @@ class Lanes:
         pairs = zip(self._detectors, self._lanes, strict=True)
         return [detector.save(lane.states[slot], self._channels) for detector, lane in pairs]
 
-    def restart(self, slot: int) -> None:
-        """Leave the stream as it is after an alert."""
-        for detector, lane in zip(self._detectors, self._lanes, strict=True):
-            lane.states[slot] = detector.restart(lane.states[slot], self._channels)
+    def restart(self, slot: int, going_on: Bools | None) -> None:
+        """Leave the stream as it is after an alert, or a change `going_on` in those channels."""
+        for detector, (fitted, rows, _, states) in zip(self._detectors, self._lanes, strict=True):
+            if going_on is None:
+                states[slot] = detector.restart(states[slot], self._channels)
+            else:
+                states[slot] = detector.resume(fitted[rows[slot]], states[slot], going_on)
 
     def try_afresh(self, slot: int, panel: Panel) -> None:
         """Compare the stream with its reference anew, and let no threshold stop it."""

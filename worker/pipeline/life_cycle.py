@@ -47,6 +47,7 @@ class LifeCycle:
         self._rules = Rules(monitor.after_alert, monitor.min_effect, monitor.direction)
         recipe: list[object] = [(detector.name, asdict(detector)) for detector in self._detectors]
         recipe += [str(monitor.arl), monitor.warmup, monitor.seed, monitor.season]
+        recipe.append(monitor.after_alert)  # a hold must not wait for a baseline long relearned
         recipe += map(sorted, [monitor.channels, monitor.ignore, monitor.categorical])
         self.recipe = blake2b(orjson.dumps(recipe), digest_size=8).hexdigest()
 

@@ -2,7 +2,12 @@
 
 from typing import Literal, NamedTuple
 
+import numpy as np
+
+from detectors.arrays import Floats
 from worker.pipeline.explain import Explanation
+
+_PLAIN_MOVE = 3.0
 
 
 class Rules(NamedTuple):
@@ -14,14 +19,22 @@ class Rules(NamedTuple):
 
     def is_too_small(self, change: Explanation) -> bool:
         """A stuck or missing channel never is."""
-        return not change.silenced and max(map(abs, change.effects)) < self.min_effect
+        return not change.silenced and bool(np.abs(_effects(change)).max() < self.min_effect)
 
-    def is_wrong_way(self, change: Explanation) -> bool:
-        """Only a change that is mainly one of level has a direction."""
-        level, spread = change.effects
-        unwanted = {"both": False, "up": level < 0, "down": level > 0}[self.direction]
-        return unwanted and abs(level) > abs(spread) and not change.silenced
+    def wants(self, change: Explanation, least: float = 0.0) -> bool:
+        """Whether the filters let this change through, and its effect is at `least` so much."""
+        levels, spreads = effects = _effects(change)
+        unwanted = {"both": False, "up": levels < 0, "down": levels > 0}[self.direction]
+        # Only a change that is mainly one of level has a direction.
+        wrong_way = unwanted & (np.abs(levels) > np.abs(spreads))
+        large = np.abs(effects).max(axis=0) >= max(self.min_effect, least)
+        return change.silenced or bool((large & ~wrong_way).any())
 
-    def wants(self, change: Explanation) -> bool:
-        """Whether the filters let this change through."""
-        return not self.is_too_small(change) and not self.is_wrong_way(change)
+
+def _effects(change: Explanation) -> Floats:
+    """Those of the leader, and of each other channel whose level has plainly moved."""
+    effects = change.effects
+    chosen = np.abs(effects[0]) >= np.maximum(_PLAIN_MOVE, 2 * np.abs(effects[1]))
+    chosen &= change.after.samples > 1
+    chosen[change.leader] = True
+    return effects[:, chosen]
