@@ -16,6 +16,7 @@ LEAST_READINGS = 5
 """A channel with fewer in its reference is not watched."""
 
 _MOST_BLIPS, _ENOUGH_FOR_BLIPS = 2, 50
+_FEW_RUNS = 8
 
 Cycle = float | Literal["auto"] | None
 """A period in seconds, or in samples where there are no times; or look for one; or none."""
@@ -83,7 +84,10 @@ def _levels(channel: Any, column: Floats, times: Floats | None) -> Floats:
     values = column[places].clip(-scaling.LARGEST_VALUE, scaling.LARGEST_VALUE)
     repeats = np.diff(values) == 0
     channel["longest_gap"] = scaling.longest_run(~np.isfinite(column))
-    channel["longest_repeat"] = np.inf if repeats.all() else scaling.longest_run(repeats)
+    moves = np.count_nonzero(~repeats)
+    # The longest of a few runs may be far short of the longest that is usual.
+    longest = scaling.longest_run(repeats) * (moves + _FEW_RUNS) // max(moves, 1)
+    channel["longest_repeat"] = longest if moves else np.inf
     if channel["label"]:
         channel["longest_repeat"] = np.inf
     elif len(values) < LEAST_READINGS or scaling.is_sequence_number(values):

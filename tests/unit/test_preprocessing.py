@@ -96,6 +96,13 @@ def test_missing_or_stuck_channel_is_overdue_until_it_has_had_its_alert(fault, f
     assert not (prepare_stream(plan, rows[10:], None, state).levels == apply.OVERDUE).any()
 
 
+@pytest.mark.parametrize(("spells", "stuck"), [(4, False), (40, True)])
+def test_switch_with_few_spells_in_its_reference_may_stay_longer(spells, stuck):
+    plan = planned((np.arange(spells) % 2.0).repeat(100)[:, None], season=None)
+    levels = prepare_stream(plan, np.ones((600, 1)), None).levels
+    assert (levels == apply.OVERDUE).any() == stuck
+
+
 @pytest.mark.parametrize("lags", [(0.9,), (-0.5,), (1.2, -0.5), (0.3, 0, 0.4)], ids=str)
 def test_whitening_leaves_the_residuals_of_least_squares(lags):
     noise, order = series(0, 3500, channels=1), len(lags)
