@@ -1,8 +1,8 @@
 """Vectors of a fixed length for compiled code, where the compiler would not find them itself.
 
 It vectorises neither a sum of floats, nor a short loop, nor an outer one. These have their lanes
-stated, so results are the same on every processor. They take `+`, `-` and `*`. Nothing checks
-bounds, and `lanes` must be a constant.
+stated, so results are the same on every processor. They take `+`, `-` and `*`, and floats
+`/`. Nothing checks bounds, and `lanes` must be a constant.
 """
 
 import operator
@@ -67,14 +67,23 @@ def _filled(_context: Any, value: Any, lanes: Any) -> Any:
     return _Vector(value, lanes.literal_value)(value, lanes), generate
 
 
-def _multiply_add(_context: Any, a: Any, _b: Any, _c: Any) -> Any:
+def _builtin(operation: str) -> Any:
     def generate(_target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        kind, name = arguments[0].type, f"llvm.fma.v{a.lanes}f32"
+        kind = arguments[0].type
+        name, shape = f"llvm.{operation}.v{kind.count}f32", [kind] * len(arguments)
         known = builder.module.globals.get(name)
-        function = known or ir.Function(builder.module, ir.FunctionType(kind, [kind] * 3), name)
+        function = known or ir.Function(builder.module, ir.FunctionType(kind, shape), name)
         return builder.call(function, arguments)
 
-    return a(a, a, a), generate
+    return generate
+
+
+def _multiply_add(_context: Any, a: Any, _b: Any, _c: Any) -> Any:
+    return a(a, a, a), _builtin("fma")
+
+
+def _root(_context: Any, a: Any) -> Any:
+    return a(a), _builtin("sqrt")
 
 
 def _greater(_context: Any, a: Any, _b: Any) -> Any:
@@ -82,6 +91,27 @@ def _greater(_context: Any, a: Any, _b: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", *arguments), *arguments)
 
     return a(a, a), generate
+
+
+def _if_greater(_context: Any, a: Any, _b: Any, _then: Any, _otherwise: Any) -> Any:
+    def generate(_target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *arguments[:2]), *arguments[2:])
+
+    return a(a, a, a, a), generate
+
+
+def _shifted(_context: Any, vector: Any) -> Any:
+    def generate(_target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return _shuffled(builder, arguments[0], [0, *range(vector.lanes - 1)])
+
+    return vector(vector), generate
+
+
+def _lane_at(_context: Any, vector: Any, _lane: Any) -> Any:
+    def generate(_target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.extract_element(*arguments)
+
+    return vector.dtype(vector, types.intp), generate
 
 
 def _widened(_context: Any, vector: Any) -> Any:
@@ -109,7 +139,7 @@ def _instruction(builder: Any, vector: _Vector, name: str) -> Any:
 def _define(operation: Callable[[Any, Any], Any]) -> None:
     def typed(_context: Any, a: Any, _b: Any) -> Any:
         def generate(_target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-            return _instruction(builder, a, operation.__name__)(*arguments)
+            return _instruction(builder, a, operation.__name__.removeprefix("true"))(*arguments)
 
         return a(a, a), generate
 
@@ -117,7 +147,7 @@ def _define(operation: Callable[[Any, Any], Any]) -> None:
     overload(operation)(lambda a, b: (lambda a, b: apply(a, b)) if isinstance(a, _Vector) else None)
 
 
-for _operation in operator.add, operator.sub, operator.mul:
+for _operation in operator.add, operator.sub, operator.mul, operator.truediv:
     _define(_operation)
 
 load = intrinsic(prefer_literal=True)(_load)
@@ -130,6 +160,14 @@ multiply_add = intrinsic(_multiply_add)
 """a * b + c in float32, rounded once."""
 greater = intrinsic(_greater)
 """The greater of two floats in each lane."""
+root = intrinsic(_root)
+"""The square root, in float32."""
+if_greater = intrinsic(_if_greater)
+"""if_greater(a, b, then, otherwise), in each lane."""
+shifted = intrinsic(_shifted)
+"""Each lane takes the value of the one before, and the first keeps its own."""
+lane_at = intrinsic(_lane_at)
+"""lane_at(vector, lane)"""
 widened = intrinsic(_widened)
 """Narrow integers as int32. Until then they wrap."""
 lane_sum = intrinsic(_lane_sum)

@@ -84,7 +84,7 @@ def _levels(channel: Any, column: Floats, times: Floats | None) -> Floats:
     values = column[places].clip(-scaling.LARGEST_VALUE, scaling.LARGEST_VALUE)
     repeats = np.diff(values) == 0
     channel["longest_gap"] = scaling.longest_run(~np.isfinite(column))
-    moves = np.count_nonzero(~repeats)
+    moves = int(np.count_nonzero(~repeats))
     # The longest of a few runs may be far short of the longest that is usual.
     longest = scaling.longest_run(repeats) * (moves + _FEW_RUNS) // max(moves, 1)
     channel["longest_repeat"] = longest if moves else np.inf

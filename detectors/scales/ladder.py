@@ -13,13 +13,25 @@ import numpy as np
 from detectors.arrays import Floats
 from detectors.compiled import inlined
 from detectors.scales.layout import LANES, MEMORIES, REACH, RUNGS
-from detectors.vectors import filled, greater, load, multiply_add, store
+from detectors.vectors import (
+    filled,
+    greater,
+    if_greater,
+    lane_at,
+    load,
+    multiply_add,
+    root,
+    shifted,
+    store,
+)
 
 LONG_MEMORY = 1000.0
 """Of the estimates of noise and variance."""
 
 _RATES = 1 / MEMORIES
-_SINGLE_RATES = _RATES.astype(np.float32)
+_SINGLE_RATES, _SINGLE_MEMORIES = _RATES.astype(np.float32), MEMORIES.astype(np.float32)
+_ROOT_RATES, _LEAKS = np.sqrt(_SINGLE_RATES), _SINGLE_RATES[REACH:] / 8
+_INHERITED = np.array([0, *[5] * (LANES - 1)], np.float32)
 # What one gap may teach, in variances. A reference is known to be healthy, and teaches more.
 _MOST_TAUGHT, _MOST_TAUGHT_BY_REFERENCE = 9.0, 27.0
 # An excess within so many standard errors is chance.
@@ -111,51 +123,85 @@ def climb(
     facts: Facts,
     in_reference: bool,
 ) -> Reading:
-    """Take a value."""
-    noise, readings, restless, heavy, persistence, outliers = facts
-    outliers = max(outliers, 1.0 if persistence > _PERSISTENT else 3.0)
-    signs, per_noise, calm = 0, 1 / noise, ladder.evidence < _CALM
-    for k in range(LANES):
-        signs |= (ladder.averages[k] > ladder.averages[k + REACH]) << k
+    """Take a value. All lanes are worked at once, as vectors."""
+    zero, one, memory, plain = _all(0), _all(1), _lanes(_SINGLE_MEMORIES), _lanes(expected)
+    were_positive, calm = if_greater(_gaps(ladder), zero, one, zero), ladder.evidence < _CALM
     feed(ladder, value)
-    best, lane, unexplained, excess, variance = 0.0, caution.first_lane, 0.0, 0.0, 1.0
-    most = _MOST_TAUGHT_BY_REFERENCE if in_reference else _MOST_TAUGHT
+    gap, live, shown = _gaps(ladder), _lanes(ladder.live), _lanes(ladder.used)
+    # A change must not raise its own bar: what a gap teaches counts once the gap has closed, and
+    # no other lane is suspicious.
+    closed = if_greater(gap, zero, one - were_positive, were_positive) * _all(calm)
+    rate = greater(greater(closed, _all(in_reference)), _lanes(_LEAKS))
+    shown = multiply_add(live - shown, rate, shown)
+    store(ladder.used, 0, shown)
+
+    weight = _lesser(_all(facts.readings), _all(LONG_MEMORY) + _all(8) * memory)
+    error = plain * root(_all(2) * memory / weight)
+    variance = _variances(shown, plain, error, caution, facts)
+    square = gap * gap * _all(1 / facts.noise)
+    evidences = square / (_all(2) * variance)
+    explained = (plain + _all(_BEYOND_DOUBT) * error) / shown
+    best, lane, restless = 0.0, caution.first_lane, 0.0
     for k in range(caution.first_lane, LANES):
-        memory, plain = MEMORIES[k], np.float64(expected[k])
-        gap = np.float64(ladder.averages[k]) - ladder.averages[k + REACH]
-        # A change must not raise its own bar: what a gap teaches counts once the gap has closed,
-        # and no other lane is suspicious.
-        closed = in_reference | (calm & ((gap > 0) != (signs >> k & 1)))
-        rate = max(np.float64(closed), _RATES[k + REACH] / 8)
-        ladder.used[k] += (ladder.live[k] - ladder.used[k]) * rate
-        shown, weight = np.float64(ladder.used[k]), min(readings, LONG_MEMORY + 8 * memory)
-        error = plain * math.sqrt(2 * memory / weight)
-        if k < _RESTLESS_LANES and shown > plain + _BEYOND_DOUBT * error:
-            unexplained = max(unexplained, 1 - (plain + _BEYOND_DOUBT * error) / shown)
-        # A lane too slow to have been seen at work is taken to wander as the one before does.
-        unknown = 16 * memory / (16 * memory + readings)
-        excess = max(shown - plain - _CHANCE * error, 5 * unknown * excess)
-        variance = max(shown, plain)
-        if heavy:
-            variance *= 1 + _TAIL_ALLOWANCE * math.sqrt(heavy * _RATES[k])
-        variance += caution.wander_weight * excess + caution.restless_floor * restless
-        variance += caution.young_floor * (2 * unknown + 0.2)
-        square = gap * gap * per_noise
-        if square > 2 * variance * best:
-            evidence = square / (2 * variance)
-            if heavy and caution.unbounded:
-                # One wild innovation, if it persists, could open this gap; or else a few in a row.
-                jump = square * (1 + (memory - 1) * (1 - persistence)) ** 2
-                each = surprise(jump / outliers**2, heavy)
-                constant = min(_COINCIDENCE, 6 / heavy)
-                evidence = min(evidence, outliers * each + (outliers - 1) * constant)
-            if evidence > best:
-                best, lane = evidence, k
-        if ladder.count > 2 * memory:
-            taught = min(square, most * max(ladder.live[k], plain))
-            ladder.live[k] += (taught - ladder.live[k]) / (weight + 4 * memory)
+        evidence: float = np.float64(lane_at(evidences, k))
+        if facts.heavy and caution.unbounded and evidence > best:
+            evidence = min(evidence, _by_outliers(lane_at(square, k), MEMORIES[k], facts))
+        best, lane = (evidence, k) if evidence > best else (best, lane)
+        if k < _RESTLESS_LANES:
+            restless = max(restless, 1.0 - lane_at(explained, k))
+
+    most = _all(_MOST_TAUGHT_BY_REFERENCE if in_reference else _MOST_TAUGHT)
+    taught = live + (_lesser(square, most * greater(live, plain)) - live) / (
+        weight + _all(4) * memory
+    )
+    taught = if_greater(_all(MEMORIES[caution.first_lane]), memory, live, taught)
+    store(ladder.live, 0, if_greater(_all(ladder.count), _all(2) * memory, taught, live))
     ladder.evidence = min(best, 2 * _CALM)
-    return Reading(best, lane, unexplained, variance)
+    return Reading(best, lane, restless, np.float64(lane_at(variance, LANES - 1)))
+
+
+@inlined
+def _variances(shown: Any, plain: Any, error: Any, caution: Caution, facts: Facts) -> Any:
+    """What each lane's squared gap is judged by."""
+    seen = _all(16) * _lanes(_SINGLE_MEMORIES)
+    unknown = seen / (seen + _all(facts.readings))
+    # A lane too slow to have been seen at work is taken to wander as the one before does.
+    own = excess = greater(shown - plain - _all(_CHANCE) * error, _all(0))
+    for _ in range(caution.first_lane, LANES - 1):
+        excess = greater(own, _lanes(_INHERITED) * unknown * shifted(excess))
+    tails = _all(_TAIL_ALLOWANCE * math.sqrt(facts.heavy)) * _lanes(_ROOT_RATES)
+    variance = greater(shown, plain) * (_all(1) + tails) + _all(caution.wander_weight) * excess
+    floor = _all(caution.restless_floor * facts.restless + 0.2 * caution.young_floor)
+    return variance + (floor + _all(2 * caution.young_floor) * unknown)
+
+
+@inlined
+def _by_outliers(square: float, memory: float, facts: Facts) -> float:
+    """The evidence if one wild innovation that persists, or a few in a row, opened the gap."""
+    outliers = max(facts.outliers, 1.0 if facts.persistence > _PERSISTENT else 3.0)
+    jump = square * (1 + (memory - 1) * (1 - facts.persistence)) ** 2
+    each, constant = surprise(jump / outliers**2, facts.heavy), min(_COINCIDENCE, 6 / facts.heavy)
+    return outliers * each + (outliers - 1) * constant
+
+
+@inlined
+def _gaps(ladder: Any) -> Any:
+    return _lanes(ladder.averages) - load(ladder.averages, REACH, LANES)
+
+
+@inlined
+def _lanes(values: Any) -> Any:
+    return load(values, 0, LANES)
+
+
+@inlined
+def _all(value: float) -> Any:
+    return filled(np.float32(value), LANES)
+
+
+@inlined
+def _lesser(a: Any, b: Any) -> Any:
+    return if_greater(a, b, b, a)
 
 
 @inlined
