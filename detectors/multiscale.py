@@ -15,6 +15,9 @@ from detectors.steps import multiscale, packing
 
 _fits_of, _parts_of = uncompiled(layout.fits_of), uncompiled(layout.parts_of)
 
+MUTED = 500
+"""The calm samples for which a relation is left out, once a ramp has broken it."""
+
 
 @dataclass(frozen=True)
 class Multiscale(Detector):
@@ -69,18 +72,27 @@ class Multiscale(Detector):
         state = state.copy()
         parts = _parts_of(state, channels)
         parts.header["restarting"], parts.series["spared"] = 1, 0
+        # A ramp too slow to show in its own channel would break a relation again and again.
+        own, averages = parts.series[channels:], parts.levels["averages"][channels:]
+        led = (own["evidence"] > 0) & (own["evidence"] == parts.series["evidence"].max())
+        way = np.sign(averages[:, 1] - averages[:, -1]) * led
+        own["muted"][led & (way == own["struck"])] = MUTED
+        own["struck"] = way
         return state
 
     def resume(self, fitted: Bytes, state: Bytes, chosen: Bools) -> Bytes:
         d = len(chosen)
-        state, members = self.restart(state, d), _fits_of(fitted, d)[1]["members"].astype(int)
-        chosen = np.append(chosen, chosen[members].any(axis=1))
+        state, (fits, relations, _) = self.restart(state, d), _fits_of(fitted, d)
+        chosen = np.append(chosen, chosen[relations["members"].astype(int)].any(axis=1))
         parts, known = _parts_of(state, d), _parts_of(self.carry_on(fitted, d), d)
-        # A ramp would teach them that they are ever noisier, and leave them deaf.
-        past = parts.series["past"].copy()
+        # A ramp would teach them that they are ever noisier, and leave them deaf. But one that
+        # is held or coarse moves in jumps, which it needs to have learned.
+        smooth = (fits["pace"] <= 2) & (fits["least_unit"] < known.series["unit"] / 10)
+        past, afresh = parts.series["past"].copy(), chosen & smooth
         for name in "series", "levels", "spreads":
-            getattr(parts, name)[chosen] = getattr(known, name)[chosen]
+            getattr(parts, name)[afresh] = getattr(known, name)[afresh]
         parts.series["spared"], parts.series["past"] = ~chosen, past
+        parts.series["muted"][d:][chosen[d:]] = MUTED
         return state
 
     def step(self, slots: Slots, slot_of: Ints, samples: Float32s) -> Scores:

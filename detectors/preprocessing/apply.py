@@ -80,13 +80,14 @@ def relearn(plan: Plan, state: Floats, only: Bools | None = None) -> Floats:
     return moved
 
 
-def refit_cycle(plan: Plan, state: Floats) -> Bools:
-    """Give a new height to each cycle that a whole period since a change has shown to need one."""
+def refit_cycle(plan: Plan, state: Floats) -> tuple[Bools, Bools]:
+    """As `cycle.refit`, once there has been a whole period to survey."""
     header, _, _, cyclers, _ = views_of(plan.shape, state)
     if not plan.period or header["since_survey"][0] < plan.period:
-        return np.zeros(plan.shape.channels, np.bool_)
+        none = np.zeros(plan.shape.channels, np.bool_)
+        return none, none
     header["since_survey"] = 0
-    return cycle.refit(cyclers, _course_now(plan, header)[0])
+    return cycle.refit(cyclers, *_course_now(plan, header))
 
 
 def tracks_of(shape: Shape, state: Floats) -> Records:

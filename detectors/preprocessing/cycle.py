@@ -98,17 +98,24 @@ def _survey(cycler: Any, usual: float, left: float, precision: float) -> None:
     cycler.product += weight * x * y
 
 
-def refit(cyclers: Records, usual: Floats) -> Bools:
-    """Begin a new survey. Returns the channels whose cycle has got a new height."""
+def refit(cyclers: Records, usual: Floats, scale: Floats) -> tuple[Bools, Bools]:
+    """Begin a new survey.
+
+    Returns the channels whose cycle has got a new height, and those of them whose latest level
+    that accounts for.
+    """
     gain = cyclers["product"] / np.maximum(cyclers["usual_squares"], 1e-9)
     explained, noise = gain * cyclers["product"], cyclers["surveyed"]
     fits = cyclers["left_squares"] - explained - 2 * noise < _UNEXPLAINED * explained
     refitted: Bools = fits & (explained > _LEAST_EXPLAINED * noise)
+    wave = gain * (usual - cyclers["usual_mean"])
+    miss = np.abs(cyclers["left"] - cyclers["left_mean"] - wave)
+    accounted = refitted & (miss < (_OUTLYING - 1) * scale + np.abs(wave) / 2)
     cyclers["gain"] += np.where(refitted, gain, 0)
     cyclers["left"] -= np.where(refitted, gain * usual, 0)
     for field in SURVEY:
         cyclers[field] = 0
-    return refitted
+    return refitted, accounted
 
 
 def rebase(cyclers: Records, moved: Floats, chosen: Bools) -> None:

@@ -39,7 +39,7 @@ CHANNEL = np.dtype(
 STATE = np.dtype(_doubles("samples", "position", "searching", "since_change", "since_survey"))
 TRACK = np.dtype(
     [
-        *_doubles("centre", "latest", "clock", "offset"),
+        *_doubles("centre", "latest", "clock", "offset", "steady"),
         *((name, np.float32) for name in ("repeats", "gap", "longest_repeat", "longest_gap")),
     ]
 )

@@ -17,7 +17,7 @@ from detectors.preprocessing.scaling import LARGEST_VALUE
 _PATIENCE, _GRACE = 3, 20
 _TOGETHER = 2
 _RESOLUTION = 1e-6
-_WILD_RATE = 4.0
+_WILD_RATE, _STEADY_BEFORE = 4.0, 10
 _RUNS = ("repeats", "longest_repeat"), ("gap", "longest_gap")
 
 
@@ -58,8 +58,7 @@ def fresh(track: Any, channel: Any, reading: float, clock: float, interval: floa
             elapsed = max(np.rint(elapsed / interval), 1.0)
         value = (reading - track.latest) / elapsed if elapsed > 0 else math.nan
     level = (value - track.centre) / channel.spread
-    # One wrong or late total would give two wild rates. The rate across it gives none.
-    if channel.counter and not track.gap and abs(level - track.offset) > _WILD_RATE:
+    if channel.counter and _is_doubted(track, channel, value, level):
         track.gap = 1
         return math.nan
     track.latest, track.clock = reading, clock
@@ -85,6 +84,16 @@ def is_overdue(track: Any) -> bool:
 def is_known_stuck(track: Any) -> bool:
     """Whether it is stuck, and has had its alert."""
     return bool(-track.repeats > track.longest_repeat + _TOGETHER)
+
+
+@inlined
+def _is_doubted(track: Any, channel: Any, rate: float, level: float) -> bool:
+    """One wrong or late total would give two wild rates. The rate across it gives none."""
+    wild, steady = abs(level - track.offset) > _WILD_RATE, track.steady
+    track.steady = 0 if wild else track.steady + 1
+    if rate * channel.centre < 0:
+        return bool(wild and steady)
+    return bool(wild and steady >= _STEADY_BEFORE and not channel.cyclic)  # that has wild moves
 
 
 @inlined

@@ -71,6 +71,8 @@ SERIES = _record(
     "score",  # the last innovation, bounded
     "evidence",  # the strongest against it at the last sample
     "spared",  # it is watched on while the others settle
+    "struck",  # the way that a relation had moved, if it led the last alert
+    "muted",  # the calm samples that a relation must have before it counts again
     "squares",  # of the innovations while settling
     "moves",  # the distance covered while settling, but for the two longest moves
     "longest",

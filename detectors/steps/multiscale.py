@@ -32,6 +32,7 @@ _SPREAD = Caution(first_lane=1, wander_weight=3.0, young_floor=0.05**2, restless
 _POOL = Caution(first_lane=1, wander_weight=3.0, young_floor=0.1**2, restless_floor=0.4**2)
 _SHAPE_FLOOR, _PRODUCT_FLOOR, _RESTLESS_FLOOR = 0.03**2, 0.07**2, 0.4**2
 _SLOW = LANES - 1
+_CALM = 4.0
 
 
 @compiled
@@ -180,6 +181,8 @@ def _watch(
                 level = shapes_of(z + (s.drift / s.unit))[0]
             sums = sums[0] + level, sums[1] + spread, sums[2] + skew, sums[3] + peak
             present, restless = present + 1, restless + unrest
+        if s.muted:
+            s.muted, evidence = s.muted - (evidence < _CALM), 0.0
         s.evidence = min(evidence, GREATEST_EVIDENCE)
         if evidence > best:
             best, span, lead = evidence, age, (c + 1) * of_spread

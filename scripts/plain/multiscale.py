@@ -7,7 +7,7 @@ import numpy as np
 
 from detectors.arrays import Bytes, Float32s, Floats
 from detectors.compiled import uncompiled
-from detectors.multiscale import Multiscale
+from detectors.multiscale import MUTED, Multiscale
 from detectors.preprocessing.apply import OVERDUE
 from detectors.scales.ladder import Caution, Facts
 from detectors.scales.layout import LANES, SHAPES, fits_of, parts_of
@@ -38,6 +38,7 @@ class Stream:
         self.pooled = [Ladder(**fields(ladder)) for ladder in state.pooled]
         self.slow = [SlowLane(**fields(lane)) for lane in state.slow]
         self.d, self.in_reference, self.settling = d, in_reference, 0
+        self.lead = -1  # the relation with more evidence than any other series or pair
         self.restarted: set[int] = set()
         self.samples = float(state.header["samples"][0])
         # The series whose spread gave the last statistic, if any did.
@@ -54,16 +55,28 @@ class Stream:
 
     def restart(self) -> None:
         """As `Detector.restart`."""
+        self._note_strikes()
         self._begin_settling(set(range(len(self.series))))
 
     def resume(self, fitted: Bytes, chosen: set[int]) -> None:
         """As `Detector.resume`."""
         related = [not chosen.isdisjoint(members) for members, _ in self.relations]
         chosen = chosen | set((self.d + np.flatnonzero(related)).tolist())
+        self._note_strikes()
         for c, known in enumerate(Stream(fitted, self.d).series):
-            if c in chosen:
+            if c in chosen and known.fit.pace <= 2 and known.fit.least_unit < known.own.unit / 10:
                 known.own.past, self.series[c] = self.series[c].own.past, known
+            if c in chosen and c >= self.d:
+                self.series[c].own.muted = MUTED
         self._begin_settling(chosen)
+
+    def _note_strikes(self) -> None:
+        """Mute a relation that leads two alerts in a row by moving the same way."""
+        for c, series in enumerate(self.series[self.d :], self.d):
+            way = np.sign(series.levels.averages[1] - series.levels.averages[-1]) * (c == self.lead)
+            if c == self.lead and way == series.own.struck:
+                series.own.muted = MUTED
+            series.own.struck = way
 
     def _begin_settling(self, series: set[int]) -> None:
         self.settling, self.restarted = Multiscale.settling, series
@@ -98,6 +111,7 @@ class Stream:
 
     def _watch(self, readings: list[float]) -> Finding:
         findings, of_spreads, features = [NOTHING], {}, {}
+        of_relations: dict[int, Finding] = {}
         for c, (series, reading) in enumerate(zip(self.series, readings, strict=True)):
             if not (news := series.observe(reading, self.in_reference)):
                 continue
@@ -107,15 +121,21 @@ class Stream:
             lanes = series.spreads.climb_bounded(shapes[1], _SPREAD, facts, self.in_reference)
             own.restless_spread = lanes.restless
             of_spreads[c] = lanes.finding(series.spreads.count, series.fit.pace)
+            if own.muted:
+                own.muted -= strongest(of_level, of_spreads[c]).evidence < 4
+                continue
             findings += [of_level, of_spreads[c]]
+            if c >= self.d:
+                of_relations[c] = strongest(of_level, of_spreads[c])
             if c < self.d:
                 findings.append(self._shape(c, shapes, unrest))
                 if not series.fit.order:
                     shapes[0] = _shapes(innovation + own.drift / own.unit)[0]
                 features[c] = shapes, unrest
-        if len(features) > 1:
-            findings += [*self._pools(list(features.values())), *self._pairs(set(features))]
-        best = strongest(*findings)
+        pools = list(self._pools(list(features.values()))) if len(features) > 1 else []
+        pairs = list(self._pairs(set(features)))
+        best, unpooled = strongest(*findings, *pools, *pairs), strongest(*findings, *pairs)
+        self.lead = next((c for c, found in of_relations.items() if found is unpooled), -1)
         self.spread_lead = next((c for c, found in of_spreads.items() if found is best), -1)
         return best
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.support.pipelines import Rig
-from tests.support.stories import DEFAULTS, alerts_of, messages
+from tests.support.stories import DEFAULTS, alerts_of, messages, moved
 
 
 def daily(days, rng):
@@ -55,3 +55,16 @@ def test_sharp_edge_between_the_points_of_a_cycle_is_no_change():
         by_day = (minutes % 1440 >= start) & (minutes % 1440 < start + 601)
         rows = 20 * by_day[:, None] + np.random.default_rng(start).normal(size=(len(minutes), 3))
         assert alerts_of(rows, 60, season="1d", warmup=4400) == []
+
+
+def test_counter_whose_rate_follows_the_day_is_quiet():
+    rows, hours = moved(), np.arange(2000)
+    rows[:, 1] = (500 + 300 * np.sin(2 * np.pi * hours / 24) + rows[:, 1]).cumsum()
+    assert alerts_of(rows, 3600) == []
+
+
+def test_step_is_told_though_the_cycle_is_then_found_to_have_grown():
+    rows, hours = moved((700, None, 8), rows=2200), np.arange(2200)
+    rows[:, 0] += np.where(hours < 800, 20, 22) * np.sin(2 * np.pi * hours / 24)
+    rows[2000:, 0] += 20
+    assert alerts_of(rows, 3600)[-1]["change_index"] == 2000

@@ -92,3 +92,10 @@ def test_stream_that_has_relearned_takes_its_present_level_when_it_is_set_to_hol
     first.save()
     held = Rig(table=first.table, **DEFAULTS, after_alert="hold")
     assert kinds(held.process(batch[1200:])) == ["change", "recovered"]
+
+
+@pytest.mark.parametrize("samples", [2, 4])
+def test_brief_dip_does_not_pass_for_a_rise(samples):
+    rig = Rig(**DEFAULTS, direction="up")
+    assert rig.process(messages(moved((900, 900 + samples, -8)))) == []
+    assert rig.counts["changes_filtered"] >= 1

@@ -105,6 +105,13 @@ def test_counter_alerts_in_its_rate():
     assert (first["before"]["mean"], first["after"]["mean"]) == pytest.approx((100, 160), rel=0.1)
 
 
+def test_counter_that_is_updated_only_at_every_second_sample_has_changed():
+    rows = moved()
+    rows[:, 2] = np.random.default_rng(0).poisson(100, 2000).cumsum()
+    rows[1000:, 2] = rows[1000::2, 2].repeat(2)
+    assert alerts_of(rows)[0]["index"] == pytest.approx(1005, abs=5)
+
+
 def test_switch_alerts_each_way():
     rows = moved()
     rows[:, 1] = np.repeat([0, 1, 0, 0], [900, 300, 400, 400])

@@ -103,6 +103,19 @@ def test_scores_equal_the_plain_ones_when_one_channel_settles_and_the_others_go_
     assert assert_same_scores(slots, plain, samples[215:]).max() > 10
 
 
+def test_scores_equal_the_plain_ones_when_a_ramp_mutes_a_relation():
+    reference, samples = drawn("related")
+    fitted, rows = DETECTOR.fit(reference, np.random.default_rng(0)), samples[:180].copy()
+    rows[:, 2] += np.arange(180, dtype=np.float32) / 50
+    slots, plain = DETECTOR.single(fitted, D), Stream(fitted, D)
+    slots.states[0] = DETECTOR.carry_on(fitted, D)
+    for part in np.split(rows, 4):
+        assert_same_scores(slots, plain, part)
+        slots.states[0] = DETECTOR.restart(slots.states[0], D)
+        plain.restart()
+    assert plain.series[D].own.muted > 0
+
+
 def test_channel_that_is_missing_through_many_alerts_comes_back_sound():
     reference, samples = drawn("autoregressive")
     fitted = DETECTOR.fit(reference, np.random.default_rng(0))

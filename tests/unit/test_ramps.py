@@ -44,3 +44,18 @@ def test_steep_ramp_does_not_hide_more_noise_in_another_channel(start):
     rows[start:, 2] = 10 + 3 * (rows[start:, 2] - 10)
     later = [alert for alert in alerts_of(rows) if alert["index"] >= start]
     assert [alert["channels"][0]["name"] for alert in later] == ["c"]
+
+
+@pytest.mark.parametrize("slope", [0.01, 0.1])
+def test_ramp_in_one_of_two_tightly_related_channels_gives_few_alerts(slope):
+    rows = moved(rows=3000)
+    rows[:, 1] = rows[:, 0] + rows[:, 1] / 10
+    rows[900:, 1] += slope * np.arange(2100)
+    assert 1 <= len(alerts_of(rows)) <= 4
+
+
+def test_ramp_in_a_held_channel_is_one_change():
+    rows = moved(rows=3500)
+    rows[1200:, 1] += 0.04 * np.arange(2300)
+    rows[:, 1] = rows[::20, 1].repeat(20)
+    assert len(alerts_of(rows)) == 1

@@ -108,8 +108,8 @@ class Aftermath(NamedTuple):
     def _going_on(self, event: Event) -> Bools:
         """If this is an earlier change still, a cycle's new height or a ramp, its channels."""
         change = event.explanation
-        refitted = apply.refit_cycle(self.panel.plan, self.prepared)
-        if refitted[change.leader] and not change.silenced:
+        refitted, accounted = apply.refit_cycle(self.panel.plan, self.prepared)
+        if accounted[change.leader] and not change.silenced:
             self.ramp[:] = 0
             return refitted
         goes_on = ramps.continues(self.ramp, change, self._latest(), event.span)
@@ -121,12 +121,13 @@ class Aftermath(NamedTuple):
         if not change.silenced:
             event = event._replace(span=int(span), changed_at=None if math.isnan(time) else time)
         self._release()
+        if self.rules.wants_on_review(change, self._latest()):
+            self._note_told(change)
+            self._relearn(change)
+            return event
         if not self.rules.is_too_small(change):
             self.history.reset(self.recent, change.after, keeping=holds.REVIEW)
-        if not self.rules.wants(change):
-            return event._replace(kind="filtered")
-        self._note_told(change)
-        return event
+        return event._replace(kind="filtered")
 
     def _grown(self, event: Event) -> Event | None:
         """The alert for a change that was kept quiet, if it is wanted by now."""
@@ -135,7 +136,11 @@ class Aftermath(NamedTuple):
             if span <= UNSURE:
                 return None
             event = Event(*event[:4], *self._explain(span, None))
-        return event if self.rules.wants(event.explanation, _BEYOND_DOUBT) else None
+        return (
+            event
+            if self.rules.wants_on_review(event.explanation, self._latest(), _BEYOND_DOUBT)
+            else None
+        )
 
     def _explain(self, span: int, blame: Floats | None) -> tuple[int, float | None, Explanation]:
         history, plan, latest = self.history, self.panel.plan, self._latest()

@@ -90,9 +90,9 @@ def continues(row: Floats, change: Explanation, latest: Floats, span: int) -> bo
 
 
 def _roughness(levels: Floats) -> float:
-    """The noise about any line. NaN if there are too few levels to tell."""
+    """The noise about any line. NaN if there are too few moves to tell."""
     moves = np.diff(levels[np.isfinite(levels)])
-    if len(moves) < _NEARBY:
+    if np.count_nonzero(moves) < _NEARBY:
         return math.nan
     return float(np.abs(moves - np.median(moves)).mean())
 

@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from detectors.arrays import Floats
+from detectors.arrays import Bools, Floats
 from worker.pipeline.explain import Explanation
 
 _PLAIN_MOVE = 3.0
@@ -30,11 +30,23 @@ class Rules(NamedTuple):
         large = np.abs(effects).max(axis=0) >= max(self.min_effect, least)
         return change.silenced or bool((large & ~wrong_way).any())
 
+    def wants_on_review(self, change: Explanation, latest: Floats, least: float = 0.0) -> bool:
+        """As `wants`. A brief move in the wrong direction must not pass for one of spread."""
+        if self.direction == "both" or change.silenced:
+            return self.wants(change, least)
+        moves = (latest - change.before.mean) * (1 if self.direction == "up" else -1)
+        reached = moves > _PLAIN_MOVE * np.sqrt(change.before.variance)
+        return bool(reached[:, _considered(change)].any()) and self.wants(change, max(least, 1.0))
+
 
 def _effects(change: Explanation) -> Floats:
-    """Those of the leader, and of each other channel whose level has plainly moved."""
+    return change.effects[:, _considered(change)]
+
+
+def _considered(change: Explanation) -> Bools:
+    """The leader, and each other channel whose level has plainly moved."""
     effects = change.effects
-    chosen = np.abs(effects[0]) >= np.maximum(_PLAIN_MOVE, 2 * np.abs(effects[1]))
+    chosen: Bools = np.abs(effects[0]) >= np.maximum(_PLAIN_MOVE, 2 * np.abs(effects[1]))
     chosen &= change.after.samples > 1
     chosen[change.leader] = True
-    return effects[:, chosen]
+    return chosen
