@@ -358,3 +358,10 @@ def test_bar_is_shown_on_a_terminal_alone(large):
 )
 def test_wrong_flag_is_named(large, flag, value, complaint):
     assert complaint in shiftwatch("replay", large, flag, value, status=2).stderr
+
+
+def test_progress_ends_at_the_size_of_the_file(tmp_path):
+    path, reported = tmp_path / "short.csv", []
+    path.write_text("a,b\n" + "1.5,2\n" * 100)
+    assert len(list(read_file(path, FileOptions(), reported.append))) == 100
+    assert reported[-1] == path.stat().st_size

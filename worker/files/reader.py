@@ -42,6 +42,7 @@ def read_file(
     try:
         with path.open("rb") as file:
             report = on_progress if file.seekable() else None
+            size = os.fstat(file.fileno()).st_size
             source = Source(path, file, options.encoding, quiet)
             read = read_json_lines if _is_json(source) else read_delimited
             for count, (line, key, message) in enumerate(read(source, options), 1):
@@ -49,6 +50,8 @@ def read_file(
                     report(file.tell())
                 own_key = None if key is None else key.encode(errors="backslashreplace")
                 yield FileRecord(own_key if options.key else stream, message, line)
+            if report:
+                report(size)
     except BadLineError as error:
         raise ShiftwatchError(f"{path}, {error}") from None
     except OSError as error:
