@@ -63,7 +63,7 @@ def _fit(monitor: Monitor, key: bytes, rows: Collector, fault: Collector | None)
     except ValueError as error:
         raise ShiftwatchError(f"cannot calibrate {name}: {error}") from None
     model = StreamModel.of(panel, layout, detectors, monitor.budget_seconds)
-    found = [*remarks(monitor, rows, model), *reference_flaws(model, rows)]
+    found = [*remarks(monitor, rows, model), *reference_flaws(model, rows, table)]
     if examples is not None and not _alarms_on(examples, panel):
         found.append("the examples of the fault look healthy: they raise no alert.")
     warnings += [f"In {name}, {remark}" for remark in found]

@@ -22,17 +22,17 @@ _ROWS_TO_LEARN = 50
 _LENGTHS_PER_FALSE_ALARM = 200
 
 
-def reference_flaws(model: StreamModel, rows: Collector) -> Iterator[str]:
+def reference_flaws(model: StreamModel, rows: Collector, table: Floats) -> Iterator[str]:
     """Each ends a sentence that begins "In the reference, "."""
-    plan, table = model.panel.plan, rows.table()[1]
+    plan = model.panel.plan
     channels, levels = plan.channels, prepare_stream(plan, table, rows.seconds).levels
     watched = np.isfinite(channels["spread"])
     levels[:, (channels["label"] > 0) | ~watched] = 0
-    pooled = isinstance(rows, Pool) and len(rows.starts) > 1
-    change = None if pooled else _change_in(levels)
-    parts = (
-        rows.stretches(levels) if isinstance(rows, Pool) and pooled else np.array_split(levels, 3)
-    )
+    if isinstance(rows, Pool) and len(rows.starts) > 1:
+        change, parts = None, rows.stretches(levels)
+        finding = "the keys do not read alike in these"
+    else:
+        change, parts, finding = _change_in(levels), np.array_split(levels, 3), "these drift"
     apart = _distance_between(parts) > _FAR_APART
     if len(table) < _ENOUGH_ROWS:
         yield (
@@ -48,7 +48,6 @@ def reference_flaws(model: StreamModel, rows: Collector) -> Iterator[str]:
             "The model takes such changes for normal; choose a stretch without one."
         )
     elif drifting := named(model, apart):
-        finding = "the keys do not read alike in these" if pooled else "these drift"
         yield f"{finding}, so the model takes moves of that size for normal: {drifting}."
     if absent := named(model, (channels["longest_gap"] > len(table) / 4) & watched):
         yield f"these are missing for long, so their loss will be slow to raise an alert: {absent}."

@@ -10,7 +10,7 @@ from detectors.arrays import Bools, Floats
 from detectors.model import Panel
 from detectors.preprocessing import apply, readings
 from worker.pipeline import holds, ramps
-from worker.pipeline.explain import UNSURE, Explanation, cleaned, divergences, locate
+from worker.pipeline.explain import UNSURE, Explanation, divergences, locate
 from worker.pipeline.history import DEPTH, History, Moments
 from worker.pipeline.lanes import Lanes
 from worker.pipeline.rules import Rules
@@ -49,6 +49,8 @@ class Aftermath(NamedTuple):
     prepared: Floats
     ramp: Floats
     hold: np.void
+    latest: Floats
+    """The levels up to the deciding one, without their spikes."""
 
     def crossing(self, row: int, lane: int, statistic: float, span: int) -> Event | None:
         """A detector has reached its threshold."""
@@ -93,7 +95,7 @@ class Aftermath(NamedTuple):
             return grown
         if self.hold["elapsed"] < self.hold["window"]:
             return None
-        now = Moments.of(self._latest())
+        now = Moments.of(self.latest)
         if not holds.has_recovered(self.hold, change.before, now):
             holds.next_window(self.hold)
             self.lanes.try_afresh(self.slot, self.panel)
@@ -112,7 +114,7 @@ class Aftermath(NamedTuple):
         if accounted[change.leader] and not change.silenced:
             self.ramp[:] = 0
             return refitted
-        goes_on = ramps.continues(self.ramp, change, self._latest(), event.span)
+        goes_on = ramps.continues(self.ramp, change, self.latest, event.span)
         return (ramps.followed(self.ramp) | refitted) & goes_on
 
     def _review(self, event: Event) -> Event:
@@ -121,7 +123,7 @@ class Aftermath(NamedTuple):
         if not change.silenced:
             event = event._replace(span=int(span), changed_at=None if math.isnan(time) else time)
         self._release()
-        if self.rules.wants_on_review(change, self._latest()):
+        if self.rules.wants_on_review(change, self.latest):
             self._note_told(change)
             self._relearn(change)
             return event
@@ -132,18 +134,18 @@ class Aftermath(NamedTuple):
     def _grown(self, event: Event) -> Event | None:
         """The alert for a change that was kept quiet, if it is wanted by now."""
         if not event.explanation.silenced:
-            span = locate(self._latest(), event.explanation.weights) or DEPTH
+            span = locate(self.latest, event.explanation.weights) or DEPTH
             if span <= UNSURE:
                 return None
             event = Event(*event[:4], *self._explain(span, None))
         return (
             event
-            if self.rules.wants_on_review(event.explanation, self._latest(), _BEYOND_DOUBT)
+            if self.rules.wants_on_review(event.explanation, self.latest, _BEYOND_DOUBT)
             else None
         )
 
     def _explain(self, span: int, blame: Floats | None) -> tuple[int, float | None, Explanation]:
-        history, plan, latest = self.history, self.panel.plan, self._latest()
+        history, plan, latest = self.history, self.panel.plan, self.latest
         runs = readings.overdue_runs(apply.tracks_of(plan.shape, self.prepared))
         if runs.any():
             blame, span = runs, int(runs.max())
@@ -155,11 +157,8 @@ class Aftermath(NamedTuple):
         weights = (divergences(before, after) if blame is None else blame) * np.isfinite(unit)
         return span, changed_at, Explanation(weights, before, after, origin, unit, bool(runs.any()))
 
-    def _latest(self) -> Floats:
-        return cleaned(self.history.latest(self.recent))
-
     def _note_told(self, change: Explanation) -> None:
-        ramps.begin(self.ramp, change, self._latest())
+        ramps.begin(self.ramp, change, self.latest)
         readings.excuse(apply.tracks_of(self.panel.plan.shape, self.prepared), change.leader)
 
     def _relearn(self, change: Explanation, only: Bools | None = None) -> None:

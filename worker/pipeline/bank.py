@@ -11,6 +11,7 @@ from detectors.preprocessing.apply import Prepared, initial_state, prepare
 from detectors.preprocessing.plan import Shape
 from worker.pipeline import holds, ramps
 from worker.pipeline.aftermath import Aftermath, Event
+from worker.pipeline.explain import cleaned
 from worker.pipeline.history import DEPTH, History
 from worker.pipeline.lanes import Lanes, grown
 from worker.pipeline.rules import Rules
@@ -176,7 +177,8 @@ class Bank:
 
     def _aftermath(self, slot: int) -> Aftermath:
         prepared, recent, ramp = (table[slot] for table in self._tables[:3])
-        stream = self._history, recent, prepared, ramp, self._holds[slot]
+        latest = cleaned(self._history.latest(recent))
+        stream = self._history, recent, prepared, ramp, self._holds[slot], latest
         return Aftermath(self._rules, self._panels[slot], self._lanes, slot, *stream)
 
     def _grow(self) -> None:

@@ -78,10 +78,10 @@ class History(NamedTuple):
             first, time = mark * _STRIDE, row[_HEADER + self.exact + mark % self._marks]
         return seen - first, None if math.isnan(time) else float(time)
 
-    def latest(self, row: Floats, count: int = DEPTH) -> Floats:
-        """The latest `count` levels, as far as they are kept and have come since a `reset`."""
+    def latest(self, row: Floats) -> Floats:
+        """The latest levels, as far as they are kept and have come since a `reset`."""
         seen = int(row[_SEEN])
-        places = np.arange(seen - min(count, DEPTH, int(row[_SINCE])), seen) % DEPTH
+        places = np.arange(seen - min(DEPTH, int(row[_SINCE])), seen) % DEPTH
         return self._singles(row)[3 + places].astype(np.float64)
 
     def before(self, row: Floats, span: int) -> Moments:
