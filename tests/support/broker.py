@@ -49,16 +49,15 @@ class NoBrokerError(Exception):
     pass
 
 
+@contextmanager
 def running_broker(folder):
-    """A context manager that gives the broker's address."""
+    """Gives the address of a plain broker."""
     if engine_answers():
-        return in_container()
-    if not (shutil.which("java") and (jar_folder().is_dir() or shutil.which("mvn"))):
-        raise NoBrokerError(
-            "The integration tests need a Kafka broker. Start a Docker engine, or install Java 17 "
-            "and Maven (on Debian: apt-get install openjdk-17-jre-headless maven)."
-        )
-    return from_jars(folder)
+        with in_container() as address:
+            yield address
+    else:
+        with from_jars(folder) as (node,):
+            yield node.address
 
 
 def engine_answers():
@@ -124,34 +123,75 @@ def is_free(port):
     return True
 
 
-@contextmanager
-def from_jars(folder):
-    port, controller = free_ports(2)
-    properties = PROPERTIES | {
-        "process.roles": "broker,controller",
-        "node.id": "1",
-        "controller.quorum.voters": f"1@127.0.0.1:{controller}",
-        "controller.listener.names": "CONTROLLER",
-        "listeners": f"PLAINTEXT://127.0.0.1:{port},CONTROLLER://127.0.0.1:{controller}",
-        "log.dirs": folder / "data",
-    }
-    config, log = folder / "server.properties", folder / "broker.log"
-    config.write_text("".join(f"{name}={value}\n" for name, value in properties.items()))
-    java = ["java", "-Xmx768m", "-XX:TieredStopAtLevel=1", "-cp", f"{jars()}/*"]
-    cluster_id = urlsafe_b64encode(b"\0" + os.urandom(15)).decode().rstrip("=")
-    with log.open("wb") as output:
-        options = {"stdout": output, "stderr": output, "cwd": folder}
-        formatting = ["kafka.tools.StorageTool", "format", "-t", cluster_id, "-c", config]
-        if subprocess.run([*java, *formatting], **options).returncode:
-            raise NoBrokerError(f"Kafka needs Java 17 or later:\n{log.read_text()[-2000:]}")
-        process = subprocess.Popen([*java, "kafka.Kafka", config], **options)
-    try:
+class Node:
+    """One Kafka process, both broker and controller. Its data outlives `kill`."""
+
+    def __init__(self, folder, address, properties):
+        self.address = address
+        self.process = None
+        self._folder = folder
+        self._config, self._log = folder / "server.properties", folder / "broker.log"
+        self._java = ["java", "-Xmx768m", "-XX:TieredStopAtLevel=1", "-cp", f"{jars()}/*"]
+        folder.mkdir(parents=True, exist_ok=True)
+        properties = properties | {"log.dirs": folder / "data"}
+        self._config.write_text("".join(f"{name}={value}\n" for name, value in properties.items()))
+
+    def format(self, cluster_id, arguments):
+        tool = "kafka.tools.StorageTool", "format", "-t", cluster_id, "-c", self._config
+        if self._run(*tool, *arguments).wait():
+            raise NoBrokerError(f"Kafka needs Java 17 or later:\n{self._log.read_text()[-2000:]}")
+
+    def start(self):
+        self.process = self._run("kafka.Kafka", self._config)
+        return self
+
+    def wait_until_started(self):
         deadline = time.monotonic() + 120
-        while "Kafka Server started" not in log.read_text():
-            if process.poll() is not None or time.monotonic() > deadline:
-                raise NoBrokerError(f"Kafka did not start:\n{log.read_text()[-2000:]}")
+        while "Kafka Server started" not in (log := self._log.read_text()):
+            if self.process.poll() is not None or time.monotonic() > deadline:
+                raise NoBrokerError(f"Kafka did not start:\n{log[-2000:]}")
             time.sleep(0.2)
-        yield f"127.0.0.1:{port}"
+
+    def kill(self):
+        if self.process:
+            self.process.kill()
+            self.process.wait()
+
+    def _run(self, *arguments):
+        with self._log.open("wb") as output:
+            call = [*self._java, *arguments]
+            return subprocess.Popen(call, stdout=output, stderr=output, cwd=self._folder)
+
+
+@contextmanager
+def from_jars(folder, size=1, properties=None, listeners=(), format_arguments=()):
+    """The running nodes of a cluster. `listeners` are beside the plaintext one of a lone node."""
+    if not (shutil.which("java") and (jar_folder().is_dir() or shutil.which("mvn"))):
+        raise NoBrokerError(
+            "These tests need a Kafka broker. Install Java 17 and Maven (on Debian: apt-get "
+            "install openjdk-17-jre-headless maven). For most of them a Docker engine will also do."
+        )
+    taken = {listener.rpartition("/")[2] for listener in listeners}
+    addresses = [f"127.0.0.1:{port}" for port in free_ports(2 * size + len(taken))]
+    addresses = [address for address in addresses if address not in taken]
+    plain, controllers = addresses[:size], addresses[size : 2 * size]
+    common = PROPERTIES | {
+        "process.roles": "broker,controller",
+        "controller.quorum.voters": ",".join(f"{i}@{at}" for i, at in enumerate(controllers, 1)),
+        "controller.listener.names": "CONTROLLER",
+    }
+    nodes = []
+    for i, (address, controller) in enumerate(zip(plain, controllers, strict=True), 1):
+        every = f"PLAINTEXT://{address}", f"CONTROLLER://{controller}", *listeners
+        own = {"node.id": i, "listeners": ",".join(every)}
+        nodes.append(Node(folder / f"node{i}", address, common | own | (properties or {})))
+    cluster_id = urlsafe_b64encode(b"\0" + os.urandom(15)).decode().rstrip("=")
+    try:
+        for node in nodes:
+            node.format(cluster_id, format_arguments)
+        for node in [node.start() for node in nodes]:
+            node.wait_until_started()
+        yield nodes
     finally:
-        process.kill()
-        process.wait()
+        for node in nodes:
+            node.kill()
