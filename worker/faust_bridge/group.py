@@ -13,6 +13,7 @@ from worker.config.settings import Settings
 from worker.errors import ShiftwatchError
 from worker.faust_bridge.batch import Batch, Place
 from worker.faust_bridge.consumer import BatchConsumer
+from worker.faust_bridge.credentials import credentials
 from worker.faust_bridge.table import ROCKSDB_OPTIONS, TablePartition
 
 _QUEUED_BATCHES = 4
@@ -172,6 +173,7 @@ def _application(settings: Settings) -> Any:
         loop=asyncio.get_running_loop(),
         broker=[f"kafka://{server}" for server in settings.servers.split(",")],
         broker_client_id=settings.app_id,
+        broker_credentials=credentials(settings),
         broker_session_timeout=settings.session_timeout,
         broker_heartbeat_interval=min(settings.session_timeout / 5, 3.0),
         broker_request_timeout=max(90.0, settings.session_timeout),

@@ -86,6 +86,7 @@ class LifeCycle:
     ) -> None:
         """Carry on from `saved` if its model or settings still hold. Raises CorruptError."""
         stream.offset, stream.count, stream.phase = saved.offset, saved.samples, saved.phase
+        stream.first_offset = saved.first_offset
         if saved.phase is Phase.CALIBRATED:
             model = edition.model_for(stream.key)
             if model is None or model.id != saved.model:

@@ -21,7 +21,7 @@ from worker.pipeline.life_cycle import LifeCycle
 from worker.pipeline.muting import MutedKeys
 from worker.pipeline.records import Locator, Record, Rejection, UnusableError
 from worker.pipeline.silence import Silence
-from worker.pipeline.stream import Watch
+from worker.pipeline.stream import Stream, Watch
 from worker.pipeline.times import record_time
 from worker.pipeline.trace import Point, Score, Tracer
 
@@ -160,7 +160,7 @@ class Pipeline:
             return
         sample = sample or self._decoder.sample(record)
         if stream.edition is not self.edition:
-            self._life.follow(stream, self.edition, sample)
+            stream = self._follow(stream, record.offset, sample)
         activity = stream.activity
         if isinstance(activity, Watch):
             readings, unknown = align(sample, activity.model.layout)
@@ -181,6 +181,20 @@ class Pipeline:
         stream.count += 1
         self.cache.dirty.add(key)
         self._counts["samples"] += 1
+
+    def _follow(self, stream: Stream, offset: int, sample: Sample) -> Stream:
+        """The stream under the present edition's model, or its successor if it has been reset."""
+        reset_at = self.edition.reset_offset(stream.key)
+        if stream.count and stream.first_offset < reset_at <= offset:
+            self.cache.expire(stream.key)
+            stream = self.cache.load(stream.key, self.edition)
+            self._counts["streams_reset"] += 1
+        self._life.follow(stream, self.edition, sample)
+        if not stream.count:
+            stream.first_offset = offset
+        if offset < reset_at:
+            stream.edition = None  # so that the next sample comes here too
+        return stream
 
 
 def _point(scored: Scored, statistics: list[float]) -> Point:

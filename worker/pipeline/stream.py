@@ -41,6 +41,7 @@ class Stream:
     """The models under which `activity` was chosen."""
     offset: int = -1
     """Of the last record applied. A record at or below it is a repeat."""
+    first_offset: int = -1
     count: int = 0
     phase: Phase = Phase.LEARNING
     activity: Watch | Collector | None = None
@@ -55,6 +56,7 @@ class SavedStream(NamedTuple):
     """What a checkpoint keeps of a stream. A learned baseline is stored apart, once."""
 
     offset: int
+    first_offset: int
     samples: int
     phase: Phase
     recipe: str
@@ -71,6 +73,7 @@ class SavedStream(NamedTuple):
         """A copy of the stream as it is now."""
         common = (
             stream.offset,
+            stream.first_offset,
             stream.count,
             stream.phase,
             recipe,
@@ -96,6 +99,7 @@ class SavedStream(NamedTuple):
             layout, heard = header["layout"], header["heard"]
             return cls(
                 int(header["offset"]),
+                int(header["first_offset"]),
                 int(header["samples"]),
                 Phase(header["phase"]),
                 header["recipe"],
