@@ -20,7 +20,6 @@ async def until(condition, *groups):
 
 @pytest.fixture
 def place(app):
-    app.topic("log", 1, cleanup_policy="compact")
     return Place(app.topic("sensors", 1), 0)
 
 
@@ -37,7 +36,7 @@ async def member(app, place, on_batch=None, name="data"):
     settings = Settings(
         bootstrap=app.bootstrap, app_id=app.app_id, data_dir=app.folder / name, session_timeout=4
     )
-    changelogs = {place.topic: bridge.Changelog(f"{app.app_id}.log", "id", 1)}
+    changelogs = {place.topic: bridge.Watched("id", f"{app.app_id}.log", "log-id", 1)}
     group = bridge.Group(settings, changelogs, on_batch or keep, nothing)
     group.start()
     try:

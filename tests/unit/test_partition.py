@@ -1,50 +1,55 @@
 """The order of a checkpoint, against stand-ins that note each step."""
 
 import asyncio
-from types import SimpleNamespace
 
 import pytest
 
 from tests.support.data import interleaved, series
+from tests.support.partitions import PLACE, partition_in
 from tests.support.pipelines import edition, records
-from worker.config.settings import Monitor, Settings
-from worker.faust_bridge.batch import Batch, Place
-from worker.kafka.topics import Topic
+from worker.config.settings import Monitor
+from worker.faust_bridge.batch import Batch
+from worker.faust_bridge.table import TableLostError
 from worker.pipeline.counts import Counts
 from worker.service import checkpoint
 from worker.service.marker import MARKER_KEY, Marker
-from worker.service.partition import Partition
 
-PLACE = Place("sensors", 0)
 RECORDS = records(interleaved({"k": series(0, 100, [20]), "j": series(1, 100)}))
 
 
 class World:
     """The group, the table and the sender in one."""
 
-    changelog = Place("log", 0)
+    lease = 60
 
     def __init__(self, model):
         self.steps, self.stored, self.unconfirmed = [], {}, {}
         self.owner, self.refused_topic = True, None
-        self.get, self.counts = self.stored.get, Counts()
+        self.counts = Counts()
         self.catalog = edition({b"": model}).catalog
-        context = SimpleNamespace(
-            settings=Settings(monitors=[Monitor(topics=["sensors"])]),
-            changelogs={"sensors": Topic("log", 1, "")},
-            alerts=Topic("alerts", 1, ""),
-            dead_letters=Topic("dead", 1, ""),
-            sender=self,
-            models=self,
-            counts=self.counts,
-        )
-        self.partition = Partition(PLACE, context, self, Marker("", 0, self.catalog.version, 0))
+        self.alone, self.damaged = True, False
+        start = Marker("", 0, self.catalog.version, 0)
+        self.partition = partition_in(self, Monitor(topics=["sensors"]), start)
 
     def take(self, start, end):
         return self.partition.take(Batch(PLACE, start, RECORDS[start:end]), 100)
 
-    def table(self, place):
-        return self
+    def close(self):
+        pass
+
+    def get(self, key):
+        if self.damaged:
+            raise TableLostError
+        return self.stored.get(key)
+
+    def scan(self, prefix):
+        return []
+
+    async def append(self, changes, at):
+        self.steps += ["send log"] * len(changes)
+        await asyncio.sleep(0)
+        self.steps.append("confirm log")
+        return self.alone
 
     def write(self, entries, last_offset):
         self.steps.append("rocksdb")
@@ -71,7 +76,10 @@ class World:
 
 @pytest.fixture
 def world(model):
-    return World(model)
+    world = World(model)
+    run(world.partition._ownership.confirm())
+    world.steps.clear()
+    return world
 
 
 def run(*steps):
@@ -123,6 +131,29 @@ def test_former_owner_writes_nothing(world):
         world.partition.close(),
     )
     assert world.steps == ["commit 0"]
+
+
+def test_worker_that_cannot_be_sure_of_its_partition_asks_before_it_scores(world):
+    world.lease = 0
+    run(world.take(0, 10), world.partition.checkpoint())
+    world.steps.clear()
+    world.owner = False
+    run(world.take(10, 100))
+    assert world.steps == ["commit 10"]
+    assert world.partition.closed
+
+
+def test_stray_records_reach_neither_rocksdb_nor_the_group(world):
+    world.alone = False
+    run(world.take(0, 10), world.partition.checkpoint())
+    assert world.steps[-1] == "confirm log"
+    assert world.partition.closed
+
+
+def test_damaged_table_closes_the_partition_with_nothing_written(world):
+    world.damaged = True
+    run(world.take(0, 100), world.partition.close())
+    assert world.steps == []
 
 
 def test_scoring_during_a_sliced_checkpoint_is_neither_committed_nor_unconfirmed(

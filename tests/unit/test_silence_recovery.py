@@ -4,21 +4,18 @@ import asyncio
 import json
 import random
 from contextlib import suppress
-from types import SimpleNamespace
 
 import pytest
 
+from tests.support.partitions import PLACE, partition_in
 from tests.support.pipelines import SMALL, edition, timed
-from worker.config.settings import Monitor, Settings
-from worker.faust_bridge.batch import Batch, Place
-from worker.kafka.topics import Topic
+from worker.config.settings import Monitor
+from worker.faust_bridge.batch import Batch
 from worker.pipeline.counts import Counts
 from worker.pipeline.stream import SavedStream
 from worker.service import checkpoint
 from worker.service.marker import MARKER_KEY, Marker
-from worker.service.partition import Partition
 
-PLACE = Place("sensors", 0)
 TIMES = {"silent_after": "10s", "expire_after": "25s"}
 
 
@@ -29,7 +26,7 @@ class CrashError(Exception):
 class Cluster:
     """What outlives a worker. An alert survives a crash only if it was confirmed."""
 
-    changelog = Place("log", 0)
+    lease = 60
 
     def __init__(self):
         self.log, self.alerts, self.counts = [], {}, Counts()
@@ -42,16 +39,7 @@ class Cluster:
         sealed = self.get(MARKER_KEY)
         marker = Marker.from_bytes(sealed) if sealed else Marker("", 0, 0, 0)
         monitor = Monitor(**SMALL | {"topics": ["sensors"], "warmup": 50} | settings)
-        context = SimpleNamespace(
-            settings=Settings(monitors=[monitor]),
-            changelogs={"sensors": Topic("log", 1, "")},
-            alerts=Topic("alerts", 1, ""),
-            dead_letters=Topic("dead", 1, ""),
-            sender=self,
-            models=self,
-            counts=self.counts,
-        )
-        return Partition(PLACE, context, self, marker), marker.position
+        return partition_in(self, monitor, marker), marker.position
 
     def run(self, records, **settings):
         """One worker's life, from its last marker to a clean stop."""
@@ -75,8 +63,8 @@ class Cluster:
             for key, value in self.scan(prefix)
         }
 
-    def table(self, place):
-        return self
+    def close(self):
+        pass
 
     def scan(self, prefix):
         return sorted(entry for entry in self.stored.items() if entry[0].startswith(prefix))
@@ -89,13 +77,16 @@ class Cluster:
                 del self.stored[key]
 
     def send(self, topic, key, value, receipts, **options):
-        if topic == "alerts":
-            self.unconfirmed.setdefault(receipts, []).append(json.loads(value))
-        elif self.writes_left == 0:
-            raise CrashError
-        else:
+        self.unconfirmed.setdefault(receipts, []).append(json.loads(value))
+
+    async def append(self, changes, at):
+        for change in changes:
+            if self.writes_left == 0:
+                raise CrashError
             self.writes_left -= 1
-            self.log.append((key, value))
+            self.log.append(change)
+        await asyncio.sleep(0)
+        return True
 
     async def confirm(self, receipts):
         await asyncio.sleep(0)

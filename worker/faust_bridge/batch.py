@@ -23,3 +23,4 @@ class Batch(NamedTuple):
     continues_from: int
     """No record lies between this offset and the first of `records`."""
     records: Sequence[Record]
+    """Empty if the partition no longer has that offset. No batch follows then."""

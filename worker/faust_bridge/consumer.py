@@ -4,8 +4,13 @@ import asyncio
 from collections.abc import Awaitable, Callable, Coroutine, Mapping
 from typing import Any, TypeVar
 
-from aiokafka.errors import CommitFailedError, IllegalStateError
-from aiokafka.structs import TopicPartition
+from aiokafka.errors import (
+    CommitFailedError,
+    IllegalStateError,
+    NoOffsetForPartitionError,
+    OffsetOutOfRangeError,
+)
+from aiokafka.structs import OffsetAndMetadata, TopicPartition
 from faust.transport.drivers.aiokafka import AIOKafkaConsumerThread, Consumer
 from faust.types import TP, ConsumerMessage
 
@@ -54,21 +59,20 @@ class BatchThread(AIOKafkaConsumerThread):
         timeout: float | None = None,  # noqa: ASYNC109
         max_records: int | None = None,
     ) -> Mapping[TP, list[Any]]:
-        sources = self.consumer.sources
-        # A sensor partition is fetched only once its owner has said from where.
-        wanted = {
-            tp
-            for tp in set(active_partitions)
-            if tp.topic not in sources or tp in self._next_offsets
-        }
-        # aiokafka takes an empty set for "all".
-        wanted = wanted or {TP("", -1)}
-        fetched = await super()._fetch_records(consumer, wanted, _FETCH_WAIT_MS / 1000, max_records)
+        # A partition is fetched only once its owner has said from where. aiokafka takes an empty
+        # set for "all".
+        wanted = set(active_partitions) & self._next_offsets.keys() or {TP("", -1)}
+        try:
+            wait = _FETCH_WAIT_MS / 1000
+            fetched = await super()._fetch_records(consumer, wanted, wait, max_records)
+        except OffsetOutOfRangeError as error:
+            gone = error.args[0].keys() & self._next_offsets.keys()
+            return {TP(*tp): [Batch(Place(*tp), self._next_offsets.pop(tp), [])] for tp in gone}
+        except NoOffsetForPartitionError:  # from an assignment that came during the fetch
+            return {}
         batches: dict[TP, list[Any]] = {}
         for tp, records in fetched.items():
-            if tp.topic not in sources:
-                batches[tp] = records
-            elif tp in self._next_offsets:
+            if tp in self._next_offsets:
                 batches[tp] = [Batch(Place(*tp), self._next_offsets[tp], records)]
                 self._next_offsets[tp] = records[-1].offset + 1
         return batches
@@ -80,23 +84,18 @@ class BatchThread(AIOKafkaConsumerThread):
             consumer.seek(tp, offset)
             self._next_offsets[TP(*place)] = offset
 
-    async def offset_range(self, place: Place) -> tuple[int, int]:
-        """A partition's first offset, and the one after its last committed record."""
-        consumer, tp = self._ensure_consumer(), TopicPartition(*place)
-        first, end = await asyncio.gather(
-            consumer.beginning_offsets([tp]), consumer.end_offsets([tp])
-        )
-        return first[tp], end[tp]
+    async def committed_offset(self, place: Place) -> tuple[int, str] | None:
+        """The group's offset and its note, if it has one."""
+        tp = TopicPartition(*place)
+        found = await self._ensure_consumer()._coordinator.fetch_committed_offsets([tp])
+        return (found[tp].offset, found[tp].metadata) if tp in found else None
 
-    async def committed_offset(self, place: Place) -> int | None:
-        """The group's offset, if it has one."""
-        offset: int | None = await self._ensure_consumer().committed(TopicPartition(*place))
-        return offset
-
-    async def commit_offset(self, place: Place, offset: int) -> bool:
+    async def commit_offset(self, place: Place, offset: int, note: str) -> bool:
         """False if the partition is not this worker's. Faust's commit would skip it and succeed."""
         try:
-            await self._ensure_consumer().commit({TopicPartition(*place): offset})
+            await self._ensure_consumer().commit(
+                {TopicPartition(*place): OffsetAndMetadata(offset, note)}
+            )
         except (CommitFailedError, IllegalStateError):
             return False
         return True
@@ -105,6 +104,8 @@ class BatchThread(AIOKafkaConsumerThread):
         """Raise the group's errors, which Faust never reads, and keep an idle member alive."""
         consumer = self._ensure_consumer()
         consumer._coordinator.check_errors()
+        if consumer._fetcher.error_future.done():
+            consumer._fetcher.error_future.result()
         if not consumer.assignment():
             # With nothing to fetch, Faust never polls, and aiokafka would leave the group for good.
             with consumer._subscription.fetch_context():
@@ -115,7 +116,6 @@ class BatchConsumer(Consumer):
     """The half that runs on the application's loop."""
 
     _thread: BatchThread
-    sources: frozenset[str]
     before_revoke: Callable[[], Awaitable[None]]
     generation: int | None = None
     """Of the assignment now held; None from the first moment of a rebalance."""
@@ -128,9 +128,7 @@ class BatchConsumer(Consumer):
     def _new_consumer_thread(self) -> BatchThread:
         return BatchThread(self, loop=self.loop, beacon=self.beacon)
 
-    def _to_message(self, tp: TP, record: Any) -> ConsumerMessage:
-        if not isinstance(record, Batch):
-            return super()._to_message(tp, record)
+    def _to_message(self, tp: TP, record: Batch) -> ConsumerMessage:
         # Faust silently drops an event below the last offset it saw, as one is after a seek back.
         self._read_offset.pop(tp, None)
         message = BatchMessage(*tp, record.continues_from, 0.0, 0, None, None, b"", None, tp=tp)

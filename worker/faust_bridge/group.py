@@ -1,11 +1,13 @@
 """The Faust application: group membership, an agent and a table for each sensor topic."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, NamedTuple, cast
 
 import faust
 from aiokafka.errors import KafkaError
+from faust.tables.manager import TableManager
 from faust.tables.recovery import Recovery
 from faust.transport.drivers.aiokafka import Transport
 
@@ -19,13 +21,16 @@ from worker.faust_bridge.table import ROCKSDB_OPTIONS, TablePartition
 _QUEUED_BATCHES = 4
 _RECORDS_A_FETCH = 5000
 _MAX_POLL_INTERVAL = 600.0
+_REBALANCE_SECONDS = 60.0
+_NOTE = "topic "
 
 
-class Changelog(NamedTuple):
-    """Where a sensor topic's state is logged."""
+class Watched(NamedTuple):
+    """A sensor topic's id, and where its state is logged."""
 
-    name: str
     id: str
+    changelog: str
+    changelog_id: str
     partitions: int
 
 
@@ -38,8 +43,24 @@ class _Boot(faust.App.BootStrategy):  # type: ignore[misc,valid-type]
     enable_kafka_producer = False
 
 
+class _Tables(TableManager):
+    """Subscribes to no changelog, so Faust recovers nothing: worker.service.store does.
+
+    Faust would take a former owner's late records, hang on a tail that compaction has removed,
+    and fail on damaged files.
+    """
+
+    async def on_start(self) -> None:
+        await self._update_channels()
+        await self.recovery.start()
+
+    async def _update_channels(self) -> None:
+        self._tables_finalized.set()
+        self._tables_registered.set()
+
+
 class _Recovery(Recovery):
-    """Says which generation of the group the tables are complete for."""
+    """Says for which generation of the group Faust has let records flow again."""
 
     completed_generation: int | None = None
 
@@ -54,27 +75,28 @@ class Group:
     def __init__(
         self,
         settings: Settings,
-        changelogs: Mapping[str, Changelog],
+        topics: Mapping[str, Watched],
         on_batch: Callable[[Batch], Awaitable[None]],
         on_revoke: Callable[[], Awaitable[None]],
     ) -> None:
         """`on_revoke` runs while the partitions are still this worker's, and all of them go."""
-        self._changelogs = changelogs
+        self.lease = min(settings.session_timeout, _REBALANCE_SECONDS) / 2
+        """Seconds after an accepted commit in which no other worker can be given the partition."""
+        self._topics = topics
         self._on_batch = on_batch
         self._on_revoke = on_revoke
         self._failure: BaseException | None = None
         self._app = app = _application(settings)
         self._consumer = cast(BatchConsumer, app.consumer)
-        self._consumer.sources = frozenset(changelogs)
         self._consumer.before_revoke = self._revoke
         self._thread = self._consumer.thread
         self._recovery = _Recovery(app, app.tables, beacon=app.tables.beacon, loop=app.loop)
         app.tables._recovery = self._recovery
-        self._tables = {topic: self._add(topic, log) for topic, log in changelogs.items()}
+        self._tables = {name: self._add(name, topic) for name, topic in topics.items()}
         self._starting: asyncio.Task[None] | None = None
 
     def start(self) -> None:
-        """Join and recover, in the background."""
+        """Join, in the background."""
         self._starting = asyncio.create_task(self._app.start())
 
     async def stop(self) -> None:
@@ -83,7 +105,7 @@ class Group:
 
     async def check(self) -> None:
         """Raise whatever has gone wrong in an agent, in Faust or in the group."""
-        try:
+        with _explained():
             if failure := self._failure or self._app.crash_reason:
                 raise failure
             if self._starting and self._starting.done():
@@ -94,45 +116,42 @@ class Group:
                 and self._thread._consumer._fetcher
             ):
                 await self._thread.run(self._thread.check_group())
-        except KafkaError as error:
-            raise ShiftwatchError(f"the consumer group failed: {error!r}") from error
 
     def places(self) -> set[Place] | None:
-        """This worker's sensor partitions; None until their tables have been recovered."""
+        """This worker's sensor partitions; None during a rebalance."""
         generation = self._consumer.generation
         if generation is None or generation != self._recovery.completed_generation:
             return None
         assigned = {Place(*tp) for tp in self._app.assignor.assigned_actives()}
-        places = {place for place in assigned if place.topic in self._changelogs}
-        for place in places:
-            if self.table(place).changelog not in assigned:
-                raise ShiftwatchError(
-                    f"{place} was assigned without its changelog: the topic has gained partitions"
-                )
-        return places
+        # A partition that was added since the start waits for a restart, which the audit forces.
+        known = {name: topic.partitions for name, topic in self._topics.items()}
+        return {place for place in assigned if place.partition < known.get(place.topic, 0)}
 
     def table(self, place: Place) -> TablePartition:
-        """The state of a sensor partition."""
-        changelog = Place(self._changelogs[place.topic].name, place.partition)
-        return TablePartition(self._tables[place.topic], changelog)
+        """Open the state of a sensor partition. The caller closes it."""
+        return TablePartition(self._tables[place.topic], place.partition)
 
     async def deliver_from(self, place: Place, offset: int) -> None:
         """Have the partition's batches continue from `offset`."""
         await self._thread.run(self._thread.deliver_from(place, offset))
 
-    async def offset_range(self, place: Place) -> tuple[int, int]:
-        """A partition's first offset, and the one after its last committed record."""
-        return await self._thread.run(self._thread.offset_range(place))
-
     async def committed(self, place: Place) -> int | None:
-        """The group's offset, if it has one."""
-        return await self._thread.run(self._thread.committed_offset(place))
+        """The group's offset, unless it has none or that is from an earlier topic of this name."""
+        with _explained():
+            found = await self._thread.run(self._thread.committed_offset(place))
+        offset, note = found or (None, "")
+        return None if note.startswith(_NOTE) and note != self._note(place) else offset
 
     async def commit(self, place: Place, offset: int) -> bool:
         """False if the partition is no longer this worker's."""
-        return await self._thread.run(self._thread.commit_offset(place, offset))
+        with _explained():
+            commit = self._thread.commit_offset(place, offset, self._note(place))
+            return await self._thread.run(commit)
 
-    def _add(self, topic: str, changelog: Changelog) -> Any:
+    def _note(self, place: Place) -> str:
+        return _NOTE + self._topics[place.topic].id
+
+    def _add(self, topic: str, watched: Watched) -> Any:
         app = self._app
         raw = {"key_serializer": "raw", "value_serializer": "raw", "acks": False}
 
@@ -143,9 +162,9 @@ class Group:
         app.agent(app.topic(topic, maxsize=_QUEUED_BATCHES, **raw), name=f"watch.{topic}")(agent)
         # The id is in the folder's name, so files left by another cluster's changelog go unread.
         return app.Table(
-            f"{topic[:100]}-{changelog.id}",
-            partitions=changelog.partitions,
-            changelog_topic=app.topic(changelog.name, allow_empty=True, **raw),
+            f"{topic[:100]}-{watched.changelog_id}",
+            partitions=watched.partitions,
+            changelog_topic=app.topic(watched.changelog, allow_empty=True, **raw),
             options=dict(ROCKSDB_OPTIONS),
         )
 
@@ -159,6 +178,14 @@ class Group:
             await work
         except Exception as error:
             self._failure = self._failure or error
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except KafkaError as error:
+        raise ShiftwatchError(f"the consumer group failed: {error!r}") from error
 
 
 def _application(settings: Settings) -> Any:
@@ -179,7 +206,9 @@ def _application(settings: Settings) -> Any:
         broker_request_timeout=max(90.0, settings.session_timeout),
         broker_max_poll_records=_RECORDS_A_FETCH,
         broker_max_poll_interval=_MAX_POLL_INTERVAL,
-        consumer_auto_offset_reset="earliest",
+        broker_rebalance_timeout=_REBALANCE_SECONDS,
+        consumer_auto_offset_reset="none",  # a reset would skip expired records in silence
+        TableManager=_Tables,
         datadir=settings.data_dir.absolute(),
         store="rocksdb://",
         stream_recovery_delay=0,

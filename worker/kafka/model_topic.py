@@ -1,17 +1,19 @@
-"""Publishing models, and following them."""
+"""Publishing models and resets, and following them."""
 
+import asyncio
 import logging
-import time
 
 from confluent_kafka import OFFSET_BEGINNING, TopicPartition
 
 from worker.errors import ShiftwatchError
 from worker.kafka.cluster import Cluster, explained
-from worker.kafka.reading import TopicRecord, TopicScan, is_end, offset_range
+from worker.kafka.offsets import end_offset
+from worker.kafka.reading import TopicRecord, TopicScan, is_end
 from worker.kafka.sending import Sender
 from worker.kafka.topics import Topic, existing_topic, models_topic
 from worker.models.binding import Binding
 from worker.models.catalog import Catalog
+from worker.models.reset import RESET_PREFIX, Reset
 from worker.pipeline.counts import Counts
 from worker.text import key_text, time_text
 
@@ -43,6 +45,12 @@ class ModelPublisher:
         """Queue the removal of one binding."""
         self._sender.send(self._topic.name, binding.record_key, None, partition=_PARTITION)
 
+    def reset(self, order: Reset) -> None:
+        """Queue one reset."""
+        self._sender.send(
+            self._topic.name, order.record_key, order.to_bytes(), partition=_PARTITION
+        )
+
     def flush(self) -> None:
         """Block until all are stored."""
         self._sender.flush()
@@ -53,6 +61,8 @@ def published(cluster: Cluster) -> list[tuple[Binding, str, bool]]:
     topic = existing_topic(cluster, cluster.settings.models, "calibrate first, or check --app-id")
     found, latest = [], {}
     for record in TopicScan(cluster, topic._replace(partitions=_PARTITION + 1)).records():
+        if (record.key or b"").startswith(RESET_PREFIX):
+            continue
         try:
             if record.value is not None:
                 found.append((Binding.from_bytes(record.value), record))
@@ -67,8 +77,8 @@ class ModelFeed:
 
     def __init__(self, cluster: Cluster, topic: Topic, counts: Counts) -> None:
         self.catalog = Catalog()
+        self.topic = topic
         self._cluster = cluster
-        self._topic = topic.name
         self._counts = counts
         self._monitors = {monitor.name: monitor for monitor in cluster.settings.monitors}
         self._strangers: set[str] = set()
@@ -76,27 +86,22 @@ class ModelFeed:
         self._reader = cluster.reader()
         self._reader.assign([TopicPartition(topic.name, _PARTITION, OFFSET_BEGINNING)])
 
-    def poll(self, timeout: float = 0) -> None:
+    def poll(self) -> None:
         """Take in whatever has arrived."""
-        with explained(f"read the topic {self._topic!r}"):
-            while messages := self._reader.consume(100, timeout):
+        with explained(f"read the topic {self.topic.name!r}"):
+            while messages := self._reader.consume(100, 0):
                 for message in messages:
                     if is_end(message):
                         self._position = message.offset() or 0
                     else:
                         self._enter(TopicRecord.of(message))
 
-    def catch_up(self) -> None:
-        """Block until the catalog holds everything published so far."""
-        with explained(f"read the topic {self._topic!r}"):
-            _, end = offset_range(self._cluster, self._reader, self._topic, _PARTITION)
-        progress, deadline = -1, 0.0
+    async def catch_up(self) -> None:
+        """Return once the catalog holds everything published so far."""
+        end = await end_offset(self._cluster, self.topic.name, _PARTITION)
         while self._position < end:
-            if progress != self._position:
-                progress, deadline = self._position, time.monotonic() + self._cluster.patience
-            elif time.monotonic() > deadline:
-                raise ShiftwatchError(f"reading the topic {self._topic!r} has stalled")
-            self.poll(0.02)
+            await asyncio.sleep(0.005)
+            self.poll()
 
     def close(self) -> None:
         """Release the consumer."""
@@ -105,6 +110,21 @@ class ModelFeed:
     def _enter(self, record: TopicRecord) -> None:
         self._position = record.offset + 1
         name = record.key or b""
+        if name.startswith(RESET_PREFIX):
+            self._enter_reset(name, record)
+        else:
+            self._enter_binding(name, record)
+
+    def _enter_reset(self, name: bytes, record: TopicRecord) -> None:
+        try:
+            order = None if record.value is None else Reset.from_bytes(record.value)
+        except ShiftwatchError as error:
+            self._counts["resets_ignored"] += 1
+            log.error("%r is ignored: %s", key_text(name), error)
+            return
+        self.catalog.add(record.offset, name, order)
+
+    def _enter_binding(self, name: bytes, record: TopicRecord) -> None:
         owner = key_text(name.partition(b"/")[0])
         if (monitor := self._monitors.get(owner)) is None:
             if owner not in self._strangers:

@@ -62,6 +62,11 @@ class TopicScan:
         """How many offsets there are to read."""
         return sum(self._ends.values()) - sum(self._starts.values())
 
+    @property
+    def ends(self) -> tuple[int, ...]:
+        """For each partition, the offset after its last committed record."""
+        return tuple(self._ends.values())
+
     def records(self, *, follow: bool = False) -> Iterator[TopicRecord]:
         """Each partition's records in order; with `follow`, for ever."""
         unread = {p for p, start in self._starts.items() if follow or start < self._ends[p]}

@@ -1,12 +1,14 @@
 """Creating Shiftwatch's own topics, and checking those that exist."""
 
+import asyncio
 import logging
 import time
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 from confluent_kafka import KafkaError, KafkaException, TopicCollection
 from confluent_kafka.admin import ConfigResource, ResourceType
-from confluent_kafka.cimpl import NewTopic
+from confluent_kafka.cimpl import NewPartitions, NewTopic
 
 from worker.errors import ShiftwatchError
 from worker.kafka.cluster import LARGEST_RECORD, Cluster, explained
@@ -14,10 +16,15 @@ from worker.kafka.cluster import LARGEST_RECORD, Cluster, explained
 log = logging.getLogger(__name__)
 
 DEFAULT_RECORD = 2**20
+_LEAST_CHANGELOG_RECORD = 2**16
 _BROKER_DEFAULT = -1
 _COMPACTED = {"cleanup.policy": "compact", "max.message.bytes": str(LARGEST_RECORD)}
-# Kafka never compacts the active segment, so a large one makes recovery read old checkpoints.
+# A restarted worker needs the models that the crashed one had, even if they have been replaced.
+_MODELS = _COMPACTED | {"min.compaction.lag.ms": str(86_400_000)}
 _CHANGELOG = _COMPACTED | {
+    # Time for a stray record to be repaired, before it erases the true one.
+    "min.compaction.lag.ms": str(60_000),
+    # Kafka never compacts the active segment, so a large one makes recovery read old checkpoints.
     "segment.bytes": str(32 * 2**20),
     "segment.ms": str(3_600_000),
     "min.cleanable.dirty.ratio": "0.1",
@@ -44,8 +51,29 @@ def existing_topic(cluster: Cluster, name: str, advice: str = "create it first")
     with explained(f"describe the topic {name!r}"):
         names = TopicCollection([name])
         found = cluster.admin.describe_topics(names, request_timeout=cluster.timeout)[name].result()
+    return _described(found)
+
+
+async def topics_now(cluster: Cluster, names: Sequence[str]) -> dict[str, Topic | None]:
+    """Each topic that a broker answers for; None if it does not exist."""
+    if cluster.is_built_in:
+        return {}
+    found: dict[str, Topic | None] = {}
+    asked = TopicCollection(list(names))
+    for name, answer in cluster.admin.describe_topics(
+        asked, request_timeout=cluster.timeout
+    ).items():
+        try:
+            found[name] = _described(await asyncio.wrap_future(answer))
+        except KafkaException as error:
+            if error.args[0].code() == KafkaError.UNKNOWN_TOPIC_OR_PART:
+                found[name] = None
+    return found
+
+
+def _described(found: Any) -> Topic:
     halves = found.topic_id.get_most_significant_bits(), found.topic_id.get_least_significant_bits()
-    return Topic(name, partitions, "".join(f"{half % 2**64:016x}" for half in halves))
+    return Topic(found.name, len(found.partitions), "".join(f"{h % 2**64:016x}" for h in halves))
 
 
 def plain_topic(cluster: Cluster, name: str, partitions: int = _BROKER_DEFAULT) -> Topic:
@@ -55,20 +83,35 @@ def plain_topic(cluster: Cluster, name: str, partitions: int = _BROKER_DEFAULT) 
 
 def models_topic(cluster: Cluster) -> Topic:
     """The compacted models topic, created if need be. Only its partition 0 is used."""
-    return _own_topic(cluster, cluster.settings.models, 1, _COMPACTED)
+    return _own_topic(cluster, cluster.settings.models, 1, _MODELS)
 
 
 def changelog_topic(cluster: Cluster, source: Topic) -> Topic:
     """The changelog of a sensor topic, created if need be, partition for partition."""
     name = cluster.settings.changelog(source.name)
     topic = _own_topic(cluster, name, source.partitions, _CHANGELOG)
-    if topic.partitions != source.partitions:
+    if topic.record_bytes < _LEAST_CHANGELOG_RECORD:
         raise ShiftwatchError(
-            f"{source.name!r} has {source.partitions} partitions and its changelog {name!r} has "
-            f"{topic.partitions}. Keys have moved between partitions: stop the workers and delete "
-            "the changelog, and every stream starts afresh"
+            f"the topic {name!r} takes records of {topic.record_bytes} bytes, too few for a "
+            f"stream's state; set max.message.bytes={LARGEST_RECORD}"
         )
-    return topic
+    counts = (
+        f"{source.name!r} has {source.partitions} partitions and its changelog {name!r} has "
+        f"{topic.partitions}"
+    )
+    if topic.partitions > source.partitions:
+        raise ShiftwatchError(
+            f"{counts}, so the state is of another topic. Use a new app id, or stop the workers "
+            "and delete the changelog, and every stream starts afresh"
+        )
+    if topic.partitions < source.partitions:
+        if not cluster.settings.manage_topics:
+            raise ShiftwatchError(f"{counts}; give the changelog as many")
+        _grow(cluster, name, source.partitions)
+        log.error(
+            "%s. It has been grown; keys that moved to another partition start afresh", counts
+        )
+    return topic._replace(partitions=source.partitions)
 
 
 def _own_topic(cluster: Cluster, name: str, partitions: int, config: dict[str, str]) -> Topic:
@@ -107,6 +150,21 @@ def _create(cluster: Cluster, name: str, partitions: int, config: dict[str, str]
         except KafkaException as error:
             if error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:  # by another worker
                 raise
+    _await_partitions(cluster, name, 1)
+
+
+def _grow(cluster: Cluster, name: str, partitions: int) -> None:
+    request = [NewPartitions(name, partitions)]
+    with explained(f"give the topic {name!r} {partitions} partitions"):
+        try:
+            cluster.admin.create_partitions(request, request_timeout=cluster.timeout)[name].result()
+        except KafkaException as error:
+            if error.args[0].code() != KafkaError.INVALID_PARTITIONS:  # another worker was first
+                raise
+    _await_partitions(cluster, name, partitions)
+
+
+def _await_partitions(cluster: Cluster, name: str, count: int) -> None:
     deadline = time.monotonic() + cluster.timeout
-    while name not in cluster.partition_counts() and time.monotonic() < deadline:
+    while cluster.partition_counts().get(name, 0) < count and time.monotonic() < deadline:
         time.sleep(0.05)

@@ -1,86 +1,77 @@
 """Making a partition's progress durable."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
-from worker.faust_bridge.batch import Place
-from worker.faust_bridge.group import Group
-from worker.kafka.sending import Receipts, Sender
-from worker.pipeline.cache import Entry, StreamCache
+from worker.kafka.changelog import Change
+from worker.pipeline.cache import StreamCache
 from worker.service.marker import MARKER_KEY, Marker
 from worker.service.outbox import Outbox
+from worker.service.ownership import Ownership
+from worker.service.store import PartitionLostError, Store
 
 _SLICE_BYTES = 4 * 2**20
 _DELETIONS_A_SLICE = 2000
 
 
-class PartitionLostError(Exception):
-    """The partition can be written no more. What is in memory must be dropped."""
-
-
 class Checkpointer:
     """Writes a partition's checkpoints, one at a time, while scoring goes on."""
 
-    def __init__(
-        self, place: Place, group: Group, sender: Sender, outbox: Outbox, committed: int
-    ) -> None:
-        self._place = place
-        self._group = group
-        self._sender = sender
+    def __init__(self, outbox: Outbox, ownership: Ownership, store: Store) -> None:
+        self.abandoned = False
+        """Once set, nothing more is written, not even the rest of a checkpoint under way."""
         self._outbox = outbox
-        self._committed = committed
-        self._table = group.table(place)
-        self._abandoned = False
-
-    def abandon(self) -> None:
-        """Write nothing more, not even the rest of a checkpoint that is under way."""
-        self._abandoned = True
+        self._ownership = ownership
+        self._store = store
 
     async def write(self, caches: Sequence[StreamCache], marker: Marker) -> None:
         """Store the streams that are dirty now, and then `marker`, which must be of now as well.
 
         A crash part of the way through is safe: each state holds the last offset applied to it.
         """
-        entries: list[Entry] = []
-        size = 0
+        last = MARKER_KEY, marker.to_bytes()
         # Copy each stream as late as possible, but choose them all before the first is written.
         plans = [(cache, *cache.begin_checkpoint()) for cache in caches]
-        for entry in (e for cache, dirty, _ in plans for key in dirty for e in cache.save(key)):
-            entries.append(entry)
-            size += len(entry[1])
-            if size >= _SLICE_BYTES:
-                await self._write_slice(entries)
-                entries, size = [], 0
-        await self._write_slice([*entries, (MARKER_KEY, marker.to_bytes())])
-        if marker.position != self._committed:
-            await self._commit(marker.position)
+        states = (entry for cache, dirty, _ in plans for key in dirty for entry in cache.save(key))
+        for changes in _slices(states, last):
+            await self._write_slice(changes)
+        # 5. The group's offset shows progress, and is never ahead of the marker.
+        await self._ownership.advance(marker.position)
+        # A state guards its records against repeats, so it goes only once the marker is stored.
         for cache, _, expired in plans:
-            await self._delete(cache, expired, marker)
+            for start in range(0, len(expired), _DELETIONS_A_SLICE):
+                keys = expired[start : start + _DELETIONS_A_SLICE]
+                if tombstones := [(name, None) for key in keys for name in cache.remains(key)]:
+                    # The marker again, so that a tool finds it at the changelog's end.
+                    await self._write_slice([*tombstones, last])
+                cache.note_deleted(keys)
 
-    async def _delete(self, cache: StreamCache, expired: list[bytes], marker: Marker) -> None:
-        """A state guards its records against repeats, so it goes only once `marker` is stored."""
-        for start in range(0, len(expired), _DELETIONS_A_SLICE):
-            keys = expired[start : start + _DELETIONS_A_SLICE]
-            if tombstones := [(name, None) for key in keys for name in cache.remains(key)]:
-                # Recovery waits for the last offset, so that must be one which compaction keeps.
-                await self._write_slice([*tombstones, (MARKER_KEY, marker.to_bytes())])
-            cache.note_deleted(keys)
+    async def repair(self) -> None:
+        """Before the first checkpoint: cover the strays that the restore found."""
+        for changes in _slices(self._store.repairs()):
+            await self._ownership.confirm()
+            await self._store.append(changes)
 
-    async def _write_slice(self, entries: Sequence[tuple[bytes, bytes | None]]) -> None:
+    async def _write_slice(self, changes: Sequence[Change]) -> None:
         # 1. A stored state is never scored again, so its alerts must be safe first.
         await self._outbox.confirm()
-        if self._abandoned:
-            raise PartitionLostError
-        # 2. The group accepts the old offset again only from the partition's owner.
-        await self._commit(self._committed)
+        if self.abandoned:
+            raise PartitionLostError("it has been abandoned")
+        # 2. A former owner's records would be strays, which the new one has to repair.
+        await self._ownership.confirm()
         # 3. The changelog is the truth.
-        changelog, receipts = self._table.changelog, Receipts()
-        for key, value in entries:
-            self._sender.send(changelog.topic, key, value, receipts, partition=changelog.partition)
-        await self._sender.confirm(receipts)
+        await self._store.append(changes)
         # 4. RocksDB is a copy of it, and never ahead.
-        self._table.write(entries, receipts.last_offset)
+        self._store.keep(changes)
 
-    async def _commit(self, offset: int) -> None:
-        if not await self._group.commit(self._place, offset):
-            raise PartitionLostError
-        self._committed = offset
+
+def _slices(changes: Iterable[Change], *last: Change) -> Iterator[list[Change]]:
+    taken: list[Change] = []
+    size = 0
+    for key, value in changes:
+        taken.append((key, value))
+        size += len(key) + len(value or b"")
+        if size >= _SLICE_BYTES:
+            yield taken
+            taken, size = [], 0
+    if taken or last:
+        yield [*taken, *last]

@@ -17,6 +17,7 @@ class Context:
     """Settings, topics and clients. `sources` and `changelogs` are by sensor topic."""
 
     settings: Settings
+    cluster: Cluster
     sources: dict[str, Topic]
     changelogs: dict[str, Topic]
     alerts: Topic
@@ -39,4 +40,5 @@ class Context:
         sender = Sender(cluster, [alerts, dead_letters, *changelogs.values()])
         counts = Counts()
         models = ModelFeed(cluster, models_topic(cluster), counts)
-        return cls(settings, sources, changelogs, alerts, dead_letters, sender, models, counts)
+        topics = sources, changelogs, alerts, dead_letters
+        return cls(settings, cluster, *topics, sender, models, counts)

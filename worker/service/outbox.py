@@ -1,10 +1,15 @@
 """A partition's alerts and dead letters, sent at once and confirmed later."""
 
+import logging
+
 from worker.faust_bridge.batch import Place
-from worker.kafka.sending import Receipts, Sender
-from worker.kafka.topics import Topic
+from worker.kafka.sending import Receipts
 from worker.pipeline.pipeline import Outcome
-from worker.pipeline.records import Rejection
+from worker.pipeline.records import Reason, Rejection
+from worker.service.context import Context
+from worker.text import printable
+
+log = logging.getLogger(__name__)
 
 # Room for the headers and Kafka's own framing.
 _DEAD_LETTER_OVERHEAD = 4096
@@ -14,12 +19,13 @@ _LONGEST_DETAIL = 500
 class Outbox:
     """`post` never yields to the event loop, so no state is saved before its alerts are queued."""
 
-    def __init__(self, sender: Sender, alerts: Topic, dead_letters: Topic, place: Place) -> None:
-        self._sender = sender
-        self._alerts = alerts
-        self._dead_letters = dead_letters
+    def __init__(self, context: Context, place: Place) -> None:
+        self._sender = context.sender
+        self._alerts = context.alerts
+        self._dead_letters = context.dead_letters
         self._place = place
         self._receipts = Receipts()
+        self._reasons_logged: set[Reason] = set()
 
     def post(self, monitor: str, outcome: Outcome) -> None:
         """Queue all that a batch gave."""
@@ -44,6 +50,16 @@ class Outbox:
             "offset": str(record.offset),
             "timestamp": str(record.timestamp),
         }
+        if rejection.reason not in self._reasons_logged:
+            self._reasons_logged.add(rejection.reason)
+            log.warning(
+                "%s: offset %d goes to %s, as will any more with the reason %s: %s",
+                self._place,
+                record.offset,
+                self._dead_letters.name,
+                rejection.reason,
+                printable(headers["detail"]),
+            )
         key, value = record.key, record.value
         room = max(self._dead_letters.record_bytes - _DEAD_LETTER_OVERHEAD, 0)
         if (size := len(key or b"") + len(value or b"")) > room:

@@ -5,41 +5,46 @@ import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from worker.errors import ShiftwatchError
 from worker.faust_bridge.batch import Batch, Place
 from worker.faust_bridge.group import Group
+from worker.faust_bridge.table import TableLostError
 from worker.models.catalog import Edition
-from worker.pipeline.cache import Entry
+from worker.models.reset import Source
 from worker.pipeline.pipeline import Pipeline, Storage
 from worker.pipeline.records import Record
-from worker.service.checkpoint import Checkpointer, PartitionLostError
+from worker.service.checkpoint import Checkpointer
 from worker.service.context import Context
 from worker.service.marker import Marker
 from worker.service.outbox import Outbox
+from worker.service.ownership import Ownership
+from worker.service.store import PartitionLostError, Store
 
 log = logging.getLogger(__name__)
 
 
 class Partition:
-    """Scores batches in order, and checkpoints them."""
+    """Scores batches in order, and checkpoints them. One that is lost closes, to be opened anew."""
 
-    def __init__(self, place: Place, context: Context, group: Group, start: Marker) -> None:
+    def __init__(
+        self, place: Place, context: Context, group: Group, store: Store, start: Marker
+    ) -> None:
         self.closed = False
         """Once set, nothing more is scored."""
         self._place = place
         self._context = context
         self._group = group
+        self._store = store
         self._position = start.position
         self._scored_until = start.scored_until or 0
         self._marker = start._replace(scored_until=None)  # so that `open` stores it
         self._parked = False
         """Whether the marker promises, or is about to, that nothing more has been scored."""
         self._lock = asyncio.Lock()
-        self._outbox = Outbox(context.sender, context.alerts, context.dead_letters, place)
-        self._writer = Checkpointer(place, group, context.sender, self._outbox, start.position)
+        self._outbox = Outbox(context, place)
+        self._ownership = Ownership(place, group, start.position)
+        self._writer = Checkpointer(self._outbox, self._ownership, store)
         limits, counts = context.settings.limits, context.counts
-        self._table = group.table(place)
-        storage = Storage(self._table.get, context.changelogs[place.topic].record_bytes)
+        storage = Storage(store.table.get, context.changelogs[place.topic].record_bytes)
         self._pipelines = [
             Pipeline(monitor, limits, self._edition(monitor.name), counts, storage)
             for monitor in context.settings.monitors
@@ -47,10 +52,10 @@ class Partition:
         ]
         for pipeline in self._pipelines:
             clock = (start.clocks or {}).get(pipeline.monitor.name)
-            pipeline.resume(clock, start.position, self._scan)
+            pipeline.resume(clock, start.position, store.table.scan)
 
     async def open(self) -> None:
-        """Store the starting point, and ask for records."""
+        """Store the starting point, which fences former owners, and ask for records."""
         stale = self._marker.models != self._context.models.catalog.version
         if stale and self._position < self._scored_until:
             log.warning(
@@ -58,6 +63,8 @@ class Partition:
                 self._place,
                 self._scored_until,
             )
+        with self._abandoned_on_error():
+            await self._writer.repair()
         await self.checkpoint()
         if not self.closed:
             await self._group.deliver_from(self._place, self._position)
@@ -69,9 +76,16 @@ class Partition:
         if batch.continues_from > self._position:  # Faust has dropped the one before
             await self._group.deliver_from(self._place, self._position)
             return
-        records = self._unseen(batch)
-        if not records:
+        if not batch.records:  # opening it again finds out why, and says so
+            await self.close()
             return
+        if not (records := self._unseen(batch)):
+            return
+        if not self._ownership.is_certain:
+            # A former owner might score these under other models than the new one does.
+            async with self._lock:
+                with self._abandoned_on_error():
+                    await self._ownership.confirm()
         # Records that a crashed worker may have scored are scored again under the same models.
         repeating = records[0].offset < self._scored_until
         version = self._marker.models if repeating else self._context.models.catalog.version
@@ -88,26 +102,28 @@ class Partition:
             self._parked = self._position == self._marker.position
             await self._write(self._marker.models)
 
+    async def look_for_strays(self) -> None:
+        """Close if another worker has written to the changelog. Opening again repairs that."""
+        end = await self._store.end()
+        async with self._lock:
+            with self._abandoned_on_error():
+                if not self._store.knows(end):
+                    raise PartitionLostError("another worker has written to its changelog")
+
     async def close(self) -> None:
-        """Stop scoring, and write a last checkpoint."""
+        """Stop scoring, write a last checkpoint, and release the table."""
         self.closed = True
         async with self._lock:
             await self._write(self._marker.models)
             self.abandon()
+            self._store.table.close()
 
     def abandon(self) -> None:
         """Score and write nothing more."""
-        self.closed = True
-        self._writer.abandon()
+        self.closed = self._writer.abandoned = True
 
     def _unseen(self, batch: Batch) -> Sequence[Record]:
-        first = batch.records[0].offset
-        if first < batch.continues_from:
-            raise ShiftwatchError(
-                f"{self._place} went back from offset {batch.continues_from} to {first}: "
-                "the topic has been recreated or cut back"
-            )
-        if first >= self._position:
+        if batch.records[0].offset >= self._position:
             return batch.records
         return [record for record in batch.records if record.offset >= self._position]
 
@@ -115,16 +131,14 @@ class Partition:
         with self._abandoned_on_error():
             for pipeline in self._pipelines:
                 self._outbox.post(pipeline.monitor.name, pipeline.process(records, self._locate))
-        self._position = records[-1].offset + 1
-
-    def _scan(self, prefix: bytes) -> Iterator[Entry]:
-        return self._table.scan(prefix)
+            self._position = records[-1].offset + 1
 
     def _locate(self, offset: int) -> dict[str, str | int]:
         return {"topic": self._place.topic, "partition": self._place.partition, "offset": offset}
 
     def _edition(self, monitor: str) -> Edition:
-        return Edition(self._context.models.catalog, monitor, self._marker.models)
+        source = Source(self._place.topic, self._marker.topic_id, self._place.partition)
+        return Edition(self._context.models.catalog, monitor, self._marker.models, source)
 
     async def _prepare(self, version: int) -> None:
         """Store that records are about to be scored, and under which models, before any is."""
@@ -148,20 +162,24 @@ class Partition:
         scored_until = max(self._position, self._scored_until) if at_rest else None
         clocks = {p.monitor.name: clock for p in self._pipelines if (clock := p.clock())}
         marker = Marker(self._marker.topic_id, self._position, models, scored_until, clocks or None)
-        if marker == self._marker:
+        if marker == self._marker or self._writer.abandoned:
             return
-        try:
-            with self._abandoned_on_error():
-                await self._writer.write([pipeline.cache for pipeline in self._pipelines], marker)
+        with self._abandoned_on_error():
+            await self._writer.write([pipeline.cache for pipeline in self._pipelines], marker)
             self._marker = marker
-        except PartitionLostError:
-            log.warning("%s was lost; it goes on from its last checkpoint", self._place)
 
     @contextmanager
     def _abandoned_on_error(self) -> Iterator[None]:
-        """Memory that a failed step has touched must never reach the changelog."""
+        """Memory that a failed step has touched must never reach the changelog.
+
+        The loss of the partition or of its local copy is no error of the worker's, and ends here.
+        """
         try:
             yield
+        except (PartitionLostError, TableLostError) as error:
+            if not self._writer.abandoned:
+                log.warning("%s goes back to its last checkpoint: %s", self._place, error)
+            self.abandon()
         except BaseException:
             self.abandon()
             raise

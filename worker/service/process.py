@@ -10,6 +10,7 @@ from tempfile import TemporaryFile
 from worker.config.settings import Settings
 from worker.errors import ShiftwatchError
 from worker.service import status
+from worker.service.audit import audit_topics
 from worker.service.context import Context
 from worker.service.worker import Worker
 
@@ -25,18 +26,15 @@ def run_worker(settings: Settings) -> None:
     context = Context.connect(settings)
     with closing(context.models):
         _require_writable(settings.data_dir)
-        context.models.catch_up()
-        log.info(
-            "joining the group %s, with %d models read",
-            settings.app_id,
-            context.counts["models_read"],
-        )
         # Not asyncio.run: Faust's thread may outlast `stop`, and fails noisily on a closed loop.
         asyncio.new_event_loop().run_until_complete(_serve(context))
     log.info("stopped: %s", context.counts)
 
 
 async def _serve(context: Context) -> None:
+    await context.models.catch_up()
+    read = context.counts["models_read"]
+    log.info("joining the group %s, with %d models read", context.settings.app_id, read)
     stop = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
@@ -53,7 +51,8 @@ async def _serve(context: Context) -> None:
 
     async with status.probes(context.settings, lambda: worker.ready):
         worker.group.start()
-        jobs = until_stopped(), worker.watch(), worker.keep(), status.report(context.counts)
+        jobs = [until_stopped(), worker.watch(), worker.keep(), worker.guard()]
+        jobs += audit_topics(context), status.report(context.counts)
         tasks = [asyncio.create_task(job) for job in jobs]
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)

@@ -3,32 +3,34 @@
 import asyncio
 import logging
 
+from worker.envelope import CorruptError
 from worker.errors import ShiftwatchError
 from worker.faust_bridge.batch import Place
 from worker.faust_bridge.group import Group
-from worker.service.checkpoint import PartitionLostError
+from worker.kafka.offsets import end_offset, first_offset
 from worker.service.context import Context
 from worker.service.marker import MARKER_KEY, Marker
+from worker.service.store import Store
 
 log = logging.getLogger(__name__)
 
 
-async def resume_point(place: Place, context: Context, group: Group) -> Marker:
-    """The marker to go on from, with `scored_until` known. Raises PartitionLostError."""
-    table, topic_id = group.table(place), context.sources[place.topic].id
-    (first, end), (log_first, log_end), committed = await asyncio.gather(
-        group.offset_range(place), group.offset_range(table.changelog), group.committed(place)
+async def resume_point(place: Place, context: Context, group: Group, store: Store) -> Marker:
+    """The marker to go on from, with `scored_until` known. The store must have been restored."""
+    first, end, committed, _ = await asyncio.gather(
+        first_offset(context.cluster, *place),
+        end_offset(context.cluster, *place),
+        group.committed(place),
+        context.models.catch_up(),
     )
-    if log_first < log_end != table.next_offset:
-        if not await group.commit(place, committed or first):
-            raise PartitionLostError
-        raise ShiftwatchError(
-            f"the local copy of {table.changelog} ends at offset {table.next_offset}, and the "
-            f"changelog at {log_end}; restart the worker, without its data directory if this recurs"
-        )
-    if (sealed := table.get(MARKER_KEY)) is not None:
-        marker = Marker.from_bytes(sealed)
-        _require_same_topic(place, table.changelog, marker, topic_id, end)
+    topic_id = context.sources[place.topic].id
+    if marker := _stored_marker(place, context, store):
+        if marker.topic_id != topic_id or marker.position > end:
+            raise ShiftwatchError(
+                f"{place} is not the partition that the stored state came from: the topic has "
+                "been recreated or cut back. Use a new app id, or delete "
+                f"{context.changelogs[place.topic].name!r}"
+            )
         # An operator may move the group forward to skip a backlog.
         position = max(marker.position, min(committed or 0, end))
     else:
@@ -42,11 +44,12 @@ async def resume_point(place: Place, context: Context, group: Group) -> Marker:
     return marker._replace(position=max(position, first), scored_until=scored_until)
 
 
-def _require_same_topic(
-    place: Place, changelog: Place, marker: Marker, topic_id: str, end: int
-) -> None:
-    if marker.topic_id != topic_id or marker.position > end:
-        raise ShiftwatchError(
-            f"{place} is not the partition that the stored state came from: the topic has been "
-            f"recreated or cut back. Use a new app id, or delete {changelog.topic!r}"
-        )
+def _stored_marker(place: Place, context: Context, store: Store) -> Marker | None:
+    if (sealed := store.table.get(MARKER_KEY)) is None:
+        return None
+    try:
+        return Marker.from_bytes(sealed)
+    except CorruptError as error:
+        context.counts["corrupt_markers"] += 1
+        log.error("%s goes on from the group's offset, under the latest models: %s", place, error)
+        return None

@@ -3,66 +3,80 @@
 import asyncio
 import logging
 import time
-from contextlib import suppress
 
 from worker.faust_bridge.batch import Batch, Place
-from worker.faust_bridge.group import Changelog, Group
-from worker.service.checkpoint import PartitionLostError
+from worker.faust_bridge.group import Group, Watched
+from worker.faust_bridge.table import TableLostError
+from worker.kafka.changelog import Changelog
+from worker.service.audit import AUDIT_SECONDS
 from worker.service.context import Context
 from worker.service.partition import Partition
 from worker.service.resume import resume_point
+from worker.service.store import Store
 
 log = logging.getLogger(__name__)
 
 _TICK = 0.1
+_REOPEN_SECONDS = 0.5
+_RESTORES_AT_ONCE = 4  # each has a consumer, with its buffers
 
 
 class Worker:
-    """`watch` and `keep` run until they are cancelled or raise; any error is the worker's end."""
+    """`watch`, `keep` and `guard` run until they are cancelled or raise, which ends the worker."""
 
     def __init__(self, context: Context) -> None:
         self._context = context
-        changelogs = {
-            source: Changelog(topic.name, topic.id, topic.partitions)
-            for source, topic in context.changelogs.items()
+        topics = {
+            name: Watched(context.sources[name].id, state.name, state.id, state.partitions)
+            for name, state in context.changelogs.items()
         }
-        self.group = Group(context.settings, changelogs, self._take, self.release)
+        self.group = Group(context.settings, topics, self._take, self.release)
         self._partitions: dict[Place, Partition] = {}
-        self._assignment_lock = asyncio.Lock()
+        self._openings: dict[Place, asyncio.Task[None]] = {}
+        self._restores = asyncio.Semaphore(_RESTORES_AT_ONCE)
+        self._release_lock = asyncio.Lock()
         self._stopping = False
         self._announced = False
 
     @property
     def ready(self) -> bool:
         """Whether every assigned partition is being scored."""
-        return not self._stopping and self._unopened() == set()
+        return not self._stopping and not self._openings and self._unopened() == set()
 
     async def watch(self) -> None:
-        """Raise any failure of the group or of a send, and take in new models."""
+        """Raise any failure of the group or of a send, take in models, and open partitions."""
         while True:
             await self.group.check()
             self._context.sender.poll()
             self._context.models.poll()
+            self._open_assigned()
             await asyncio.sleep(_TICK)
 
     async def keep(self) -> None:
-        """Open newly assigned partitions, and write checkpoints."""
+        """Write checkpoints."""
         interval = self._context.settings.checkpoint_interval
-        due = time.monotonic() + interval
         while True:
-            await self._open_assigned()
-            if time.monotonic() >= due:
-                due = time.monotonic() + interval
-                await asyncio.gather(
-                    *(p.checkpoint() for p in self._partitions.values() if not p.closed)
-                )
-            await asyncio.sleep(_TICK)
+            due = time.monotonic() + interval
+            await asyncio.gather(*(partition.checkpoint() for partition in self._open_ones()))
+            await asyncio.sleep(max(due - time.monotonic(), _TICK))
+
+    async def guard(self) -> None:
+        """Look for a former owner's late records, which an idle partition would not meet."""
+        while True:
+            await asyncio.sleep(AUDIT_SECONDS)
+            await asyncio.gather(*(partition.look_for_strays() for partition in self._open_ones()))
 
     async def release(self) -> None:
-        """Checkpoint every partition, and forget it."""
-        async with self._assignment_lock:
-            partitions, self._partitions, self._announced = self._partitions, {}, False
-            await asyncio.gather(*(partition.close() for partition in partitions.values()))
+        """Checkpoint every partition, and forget it. A restore under way is cut short."""
+        async with self._release_lock:
+            openings, self._openings, self._announced = self._openings, {}, False
+            for task in openings.values():
+                task.cancel()
+            for result in await asyncio.gather(*openings.values(), return_exceptions=True):
+                if isinstance(result, Exception):
+                    raise result
+            await asyncio.gather(*(partition.close() for partition in self._partitions.values()))
+            self._partitions.clear()
 
     async def finish(self) -> None:
         """Release the partitions for good."""
@@ -72,6 +86,8 @@ class Worker:
     def abandon(self) -> None:
         """Forget the partitions with no checkpoint."""
         self._stopping = True
+        while self._openings:
+            self._openings.popitem()[1].cancel()
         while self._partitions:
             self._partitions.popitem()[1].abandon()
 
@@ -81,24 +97,42 @@ class Worker:
             share = self._context.settings.cached_streams // len(self._partitions)
             await partition.take(batch, share)
 
+    def _open_ones(self) -> list[Partition]:
+        held = self._partitions.items()
+        return [p for place, p in held if not p.closed and place not in self._openings]
+
     def _unopened(self) -> set[Place] | None:
         if (places := self.group.places()) is None:
             return None
         return places - {place for place, held in self._partitions.items() if not held.closed}
 
-    async def _open_assigned(self) -> None:
-        # A rebalance waits for this lock, so it cannot overtake a partition that is half open.
-        async with self._assignment_lock:
-            if not self._stopping and (places := self._unopened()):
-                self._context.models.catch_up()
-                await asyncio.gather(*map(self._open, places))
-            if self.ready and not self._announced:
-                self._announced = True
-                names = ", ".join(map(str, sorted(self._partitions)))
-                log.info("watching %s", names or "nothing: other workers have every partition")
+    def _open_assigned(self) -> None:
+        for place in [place for place, task in self._openings.items() if task.done()]:
+            self._openings.pop(place).result()
+        if not self._stopping:
+            for place in (self._unopened() or set()) - self._openings.keys():
+                self._openings[place] = asyncio.create_task(self._open(place))
+        if self.ready and not self._announced:
+            self._announced = True
+            names = ", ".join(map(str, sorted(self._partitions)))
+            log.info("watching %s", names or "nothing: other workers have every partition")
 
     async def _open(self, place: Place) -> None:
-        with suppress(PartitionLostError):
-            start = await resume_point(place, self._context, self.group)
-            self._partitions[place] = Partition(place, self._context, self.group, start)
-            await self._partitions[place].open()
+        context = self._context
+        if earlier := self._partitions.get(place):
+            await earlier.close()
+            await asyncio.sleep(_REOPEN_SECONDS)
+        name = context.changelogs[place.topic].name
+        changelog = Changelog(context.cluster, context.sender, name, place.partition)
+        store = Store(place, changelog, self.group.table(place))
+        try:
+            async with self._restores:
+                await store.restore(context.counts)
+            start = await resume_point(place, context, self.group, store)
+            self._partitions[place] = Partition(place, context, self.group, store, start)
+        except BaseException as error:
+            store.table.close()
+            if isinstance(error, TableLostError):
+                return
+            raise
+        await self._partitions[place].open()

@@ -1,0 +1,75 @@
+"""A partition's state: the changelog, which is the truth, and its local copy."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import aclosing
+
+from worker.faust_bridge.batch import Place
+from worker.faust_bridge.table import TablePartition
+from worker.kafka.changelog import Change, Changelog
+from worker.pipeline.counts import Counts
+
+log = logging.getLogger(__name__)
+
+
+class PartitionLostError(Exception):
+    """The partition can be written no more. What is in memory must be dropped."""
+
+
+class Store:
+    """`restore` comes first. Reads go to `table`."""
+
+    def __init__(self, place: Place, changelog: Changelog, table: TablePartition) -> None:
+        self.table = table
+        self._place = place
+        self._changelog = changelog
+        self._end = 0
+        self._strays: set[bytes] = set()
+
+    async def restore(self, counts: Counts) -> None:
+        """Bring the local copy up to the changelog's end."""
+        end = await self._changelog.end()
+        if self.table.next_offset > end:
+            self.table.clear("it is ahead of the changelog, which has lost records")
+        self._end = start = self.table.next_offset
+        if start == end:
+            return
+        async with aclosing(self._changelog.read(start, end)) as chunks:
+            async for chunk in chunks:
+                self._strays.difference_update(key for key, _ in chunk.changes)
+                self._strays |= chunk.strays
+                self._end = chunk.end
+                # Until they are covered, a restart must find the strays again.
+                start = start if self._strays else chunk.end
+                self.table.write(chunk.changes, start)
+        log.info("%s: restored up to offset %d of the changelog", self._place, self._end)
+        if self._strays:
+            counts["stray_records"] += len(self._strays)
+            log.warning(
+                "%s: %d records that a former owner wrote late are passed over",
+                self._place,
+                len(self._strays),
+            )
+
+    def repairs(self) -> Iterator[Change]:
+        """The true values of keys whose last record is a stray, which compaction would keep."""
+        strays, self._strays = self._strays, set()
+        return ((key, self.table.get(key)) for key in sorted(strays))
+
+    async def append(self, changes: Sequence[Change]) -> None:
+        """Add to the changelog, and wait. Raises PartitionLostError if another has written."""
+        if not await self._changelog.append(changes, self._end):
+            raise PartitionLostError("another worker has written to its changelog")
+        self._end += len(changes)
+
+    def keep(self, changes: Sequence[Change]) -> None:
+        """Copy what has just been appended."""
+        self.table.write(changes, self._end)
+
+    async def end(self) -> int:
+        """Where the changelog ends now."""
+        return await self._changelog.end()
+
+    def knows(self, end: int) -> bool:
+        """Whether all records before `end` were read or written here. No append may be running."""
+        return end <= self._end
