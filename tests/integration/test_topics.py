@@ -1,6 +1,8 @@
+import time
+
 import pytest
 from confluent_kafka import TopicPartition
-from confluent_kafka.admin import ConfigResource
+from confluent_kafka.admin import ConfigResource, NewPartitions
 
 from tests.support.data import interleaved, series, write_csv
 from tests.support.deployment import wait_until
@@ -41,26 +43,75 @@ def test_missing_topic_is_named_and_made_only_on_request(app, tmp_path):
     assert [message.key() for message in app.read(name)] == [b"pump"] * 5
 
 
-def test_recreated_sensor_topic_stops_the_worker(app):
+def delete(app, topic):
+    app.admin.delete_topics([topic])[topic].result()
+    wait_until(lambda: topic not in app.admin.list_topics().topics, "the deletion")
+
+
+def last_words(worker):
+    assert worker.process.wait(60) == 1
+    assert "Traceback" not in worker.log
+    return worker.log.splitlines()[-1]
+
+
+def test_recreated_sensor_topic_stops_the_worker_until_its_state_is_deleted(app):
     sensors, records = app.topic("sensors", 1), interleaved({"k": series(0, 20)})
     app.send(sensors, records[:10])
     worker = app.start("--topic", sensors)
     app.wait_for_commit(sensors, 10)
+    with worker.frozen():
+        delete(app, sensors)
+        app.send(app.topic("sensors", 1), records)
+    assert "deleted and created again" in last_words(worker)
+    assert "has been recreated" in last_words(app.start("--topic", sensors))
+
+    # The first worker has committed offsets of the old topic, which must not count.
+    delete(app, f"{app.app_id}.state.{sensors}")
+    app.send(sensors, records[:1])
+    worker = app.start("--topic", sensors)
+    app.wait_for_commit(sensors, 21)
     worker.stop()
-    app.admin.delete_topics([sensors])[sensors].result()
-    wait_until(lambda: sensors not in app.admin.list_topics().topics, "the deletion")
-    app.send(app.topic("sensors", 1), records)
-    worker = app.start("--topic", sensors)
-    assert worker.process.wait(60) == 1
-    assert "has been recreated" in worker.log
+    assert "samples=21" in worker.log
 
 
-def test_input_that_expired_during_downtime_is_reported(app):
+def test_deleted_sensor_topic_stops_the_worker(app):
+    sensors = app.topic("sensors")
+    worker = app.start("--topic", sensors).wait_for_log("watching")
+    delete(app, sensors)
+    assert f"the topic '{sensors}' has been deleted" in last_words(worker)
+
+
+def test_grown_topic_stops_the_worker_and_the_next_takes_it_up(app):
     sensors = app.topic("sensors", 1)
-    app.start("--topic", sensors).wait_for_log("watching").stop()
-    app.send(sensors, interleaved({"k": series(0, 20)}))
-    for deletion in app.admin.delete_records([TopicPartition(sensors, 0, 15)]).values():
-        deletion.result()
+    worker = app.start("--topic", sensors).wait_for_log("watching")
+    app.admin.create_partitions([NewPartitions(sensors, 3)])[sensors].result()
+    assert "has grown from 1 to 3 partitions" in last_words(worker)
+    refused = app.start("--topic", sensors, manage_topics=False)
+    assert "give the changelog as many" in last_words(refused)
+    app.send(sensors, interleaved({f"k{i}": series(i, 2) for i in range(20)}))
     worker = app.start("--topic", sensors)
+    app.wait_for_commit(sensors, 40)
+    assert "keys that moved to another partition start afresh" in worker.log
+    assert min(app.commits(sensors).values()) > 0
+
+
+def test_input_that_expired_unread_is_reported(app):
+    sensors = app.topic("sensors", 1)
+
+    def send_and_expire(before):
+        app.send(sensors, interleaved({"k": series(0, 20)}))
+        for deletion in app.admin.delete_records([TopicPartition(sensors, 0, before)]).values():
+            deletion.result()
+
+    app.start("--topic", sensors).wait_for_log("watching").stop()
+    send_and_expire(15)
+    worker = app.start("--topic", sensors, session_timeout=30)
     app.wait_for_commit(sensors, 20)
     assert "offsets 0 to 14 were deleted before being read" in worker.log
+    with worker.frozen():
+        time.sleep(0.5)  # for its last fetch to be answered
+        send_and_expire(30)
+    app.wait_for_commit(sensors, 40)
+    worker.stop()
+    assert "offsets 20 to 29 were deleted before being read" in worker.log
+    assert "expired_offsets=25 samples=15" in worker.log

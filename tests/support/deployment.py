@@ -1,13 +1,26 @@
 """One test's topics and worker processes on the shared broker."""
 
 import json
+import signal
 import subprocess
 import time
 import uuid
+from contextlib import closing, contextmanager
 
 import yaml
-from confluent_kafka import Consumer, KafkaError, Producer, TopicPartition
-from confluent_kafka.admin import AdminClient, NewTopic
+from confluent_kafka import (
+    Consumer,
+    KafkaError,
+    Producer,
+    TopicPartition,
+)
+from confluent_kafka.admin import (
+    AdminClient,
+    AlterConfigOpType,
+    ConfigEntry,
+    ConfigResource,
+    NewTopic,
+)
 
 from tests.support.commands import COMMAND, clean_environment, json_lines, shiftwatch
 from worker.models.binding import Binding
@@ -52,13 +65,20 @@ class WorkerProcess:
         assert self.process.wait(40) == 0, self.log
         assert "Traceback" not in self.log
 
+    @contextmanager
+    def frozen(self):
+        self.process.send_signal(signal.SIGSTOP)
+        yield
+        self.process.send_signal(signal.SIGCONT)
+
     def kill(self):
         self.process.kill()
         self.process.wait()
 
 
 class Deployment:
-    def __init__(self, bootstrap, folder):
+    def __init__(self, bootstrap, folder, replicas=1):
+        self.replicas = replicas
         self.bootstrap = bootstrap
         self.folder = folder
         self.app_id = f"test-{uuid.uuid4().hex[:8]}"
@@ -69,9 +89,31 @@ class Deployment:
         """Create a topic; configuration keys have _ for dots."""
         name = f"{self.app_id}.{name}"
         config = {key.replace("_", "."): str(value) for key, value in config.items()}
-        self.admin.create_topics([NewTopic(name, partitions, 1, config=config)])[name].result()
+        request = NewTopic(name, partitions, self.replicas, config=config)
+        self.admin.create_topics([request])[name].result()
         wait_until(lambda: name in self.admin.list_topics().topics, "the topic")
         return name
+
+    @contextmanager
+    def configured(self, topic, **config):
+        """A topic's configuration changed for a while."""
+
+        def current():
+            (answer,) = self.admin.describe_configs([ConfigResource("topic", topic)]).values()
+            return {key: answer.result()[key].value for key in config}
+
+        def change(values):
+            setting = {"incremental_operation": AlterConfigOpType.SET}
+            entries = [ConfigEntry(key, value, **setting) for key, value in values.items()]
+            resource = ConfigResource("topic", topic, incremental_configs=entries)
+            self.admin.incremental_alter_configs([resource])[resource].result()
+            wait_until(lambda: current() == values, "the configuration")
+
+        config = {key.replace("_", "."): str(value) for key, value in config.items()}
+        earlier = current()
+        change(config)
+        yield
+        change(earlier)
 
     def producer(self, **options):
         options = {key.replace("_", "."): value for key, value in options.items()}
@@ -89,31 +131,40 @@ class Deployment:
 
     def _consumer(self, group):
         options = {"group.id": group, "enable.auto.commit": False, "enable.partition.eof": True}
-        return Consumer({"bootstrap.servers": self.bootstrap, "fetch.wait.max.ms": 20} | options)
+        options |= {"auto.offset.reset": "earliest", "fetch.wait.max.ms": 20}
+        return Consumer({"bootstrap.servers": self.bootstrap} | options)
 
     def _partitions(self, topic):
-        partitions = self.admin.list_topics(topic).topics[topic].partitions
-        return [TopicPartition(topic, p, 0) for p in partitions]
+        return set(self.admin.list_topics(topic, 30).topics[topic].partitions)
 
-    def read(self, topic):
-        consumer, partitions = self._consumer("reader"), self._partitions(topic)
-        consumer.assign(partitions)
-        messages, unread = [], len(partitions)
+    def read(self, topic, starts=None):
+        """Every record up to the end, or those from each partition's offset in `starts`."""
+        consumer, unread = self._consumer("reader"), self._partitions(topic)
+        consumer.assign([TopicPartition(topic, p, (starts or {}).get(p, 0)) for p in unread])
+        messages = []
         while unread:
             message = consumer.poll(30)
             if message.error():
                 assert message.error().code() == KafkaError._PARTITION_EOF
-                unread -= 1
+                unread.discard(message.partition())
             else:
                 messages.append(message)
         consumer.close()
         return messages
 
+    def commits(self, topic):
+        """The group's offsets, by partition."""
+        with closing(self._consumer(self.app_id)) as consumer:
+            places = [TopicPartition(topic, p) for p in self._partitions(topic)]
+            return {p.partition: p.offset for p in consumer.committed(places, 60)}
+
     def committed(self, topic):
-        consumer = self._consumer(self.app_id)
-        offsets = consumer.committed(self._partitions(topic), 30)
-        consumer.close()
-        return sum(max(partition.offset, 0) for partition in offsets)
+        return sum(max(offset, 0) for offset in self.commits(topic).values())
+
+    def ends(self, topic):
+        with closing(self._consumer("reader")) as consumer:
+            places = [TopicPartition(topic, p) for p in self._partitions(topic)]
+            return {p.partition: consumer.get_watermark_offsets(p, 10)[1] for p in places}
 
     def wait_for_commit(self, topic, count, seconds=PATIENCE):
         def done():
@@ -139,14 +190,14 @@ class Deployment:
             add(Binding(monitor, key, model))
         self.command("models", "publish", path)
 
-    def start(self, *flags, data_dir="data", **settings):
+    def start(self, *flags, data_dir="data", command=COMMAND, **settings):
         name = f"{self.app_id}-{len(self.workers)}"
         config = self.folder / f"{name}.yaml"
         common = {"bootstrap": self.bootstrap, "app_id": self.app_id}
         quick = {"checkpoint_interval": 0.3, "session_timeout": 4}
         config.write_text(yaml.safe_dump(common | quick | settings))
         data_dir = self.folder / data_dir
-        call = [*COMMAND, "run", "--config", config, "--data-dir", data_dir, *map(str, flags)]
+        call = [*command, "run", "--config", config, "--data-dir", data_dir, *map(str, flags)]
         self.workers.append(WorkerProcess(call, self.folder / f"{name}.log", data_dir))
         return self.workers[-1]
 

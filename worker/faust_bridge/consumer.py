@@ -2,11 +2,13 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable, Coroutine, Mapping
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from aiokafka.errors import (
     CommitFailedError,
     IllegalStateError,
+    KafkaTimeoutError,
     NoOffsetForPartitionError,
     OffsetOutOfRangeError,
 )
@@ -83,6 +85,14 @@ class BatchThread(AIOKafkaConsumerThread):
         if tp in consumer.assignment():
             consumer.seek(tp, offset)
             self._next_offsets[TP(*place)] = offset
+
+    async def edge_offset(self, place: Place, *, is_end: bool) -> int:
+        """Asked here because librdkafka's admin client never recovers from a broker's restart."""
+        consumer, tp = self._ensure_consumer(), TopicPartition(*place)
+        ask = consumer.end_offsets if is_end else consumer.beginning_offsets
+        while True:
+            with suppress(KafkaTimeoutError):
+                return int((await ask([tp]))[tp])
 
     async def committed_offset(self, place: Place) -> tuple[int, str] | None:
         """The group's offset and its note, if it has one."""

@@ -1,7 +1,7 @@
 """The Faust application: group membership, an agent and a table for each sensor topic."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Iterator, Mapping
+from collections.abc import Awaitable, Callable, Coroutine, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple, cast
 
@@ -14,7 +14,7 @@ from faust.transport.drivers.aiokafka import Transport
 from worker.config.settings import Settings
 from worker.errors import ShiftwatchError
 from worker.faust_bridge.batch import Batch, Place
-from worker.faust_bridge.consumer import BatchConsumer
+from worker.faust_bridge.consumer import BatchConsumer, Result
 from worker.faust_bridge.credentials import credentials
 from worker.faust_bridge.table import ROCKSDB_OPTIONS, TablePartition
 
@@ -135,18 +135,27 @@ class Group:
         """Have the partition's batches continue from `offset`."""
         await self._thread.run(self._thread.deliver_from(place, offset))
 
+    async def first_offset(self, place: Place) -> int:
+        """The oldest offset that Kafka still holds."""
+        return await self._ask(self._thread.edge_offset(place, is_end=False))
+
+    async def end_offset(self, place: Place) -> int:
+        """The offset after the last committed record, of any topic's partition."""
+        return await self._ask(self._thread.edge_offset(place, is_end=True))
+
     async def committed(self, place: Place) -> int | None:
         """The group's offset, unless it has none or that is from an earlier topic of this name."""
-        with _explained():
-            found = await self._thread.run(self._thread.committed_offset(place))
-        offset, note = found or (None, "")
+        offset, note = await self._ask(self._thread.committed_offset(place)) or (None, "")
         return None if note.startswith(_NOTE) and note != self._note(place) else offset
 
     async def commit(self, place: Place, offset: int) -> bool:
         """False if the partition is no longer this worker's."""
+        return await self._ask(self._thread.commit_offset(place, offset, self._note(place)))
+
+    async def _ask(self, call: Coroutine[Any, Any, Result]) -> Result:
+        """Each of these calls waits for as long as the broker is away."""
         with _explained():
-            commit = self._thread.commit_offset(place, offset, self._note(place))
-            return await self._thread.run(commit)
+            return await self._thread.run(call)
 
     def _note(self, place: Place) -> str:
         return _NOTE + self._topics[place.topic].id

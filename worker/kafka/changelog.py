@@ -13,7 +13,6 @@ from typing import NamedTuple
 from confluent_kafka import Message, TopicPartition
 
 from worker.kafka.cluster import Cluster, explained
-from worker.kafka.offsets import end_offset
 from worker.kafka.reading import TopicRecord, is_end
 from worker.kafka.sending import Receipts, Sender
 
@@ -41,10 +40,6 @@ class Changelog:
         self._sender = sender
         self._topic = topic
         self._partition = partition
-
-    async def end(self) -> int:
-        """The offset after the last record."""
-        return await end_offset(self._cluster, self._topic, self._partition)
 
     async def append(self, changes: Sequence[Change], at: int) -> bool:
         """Send changes to the offsets from `at` on. False if some became strays."""

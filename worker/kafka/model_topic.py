@@ -7,7 +7,6 @@ from confluent_kafka import OFFSET_BEGINNING, TopicPartition
 
 from worker.errors import ShiftwatchError
 from worker.kafka.cluster import Cluster, explained
-from worker.kafka.offsets import end_offset
 from worker.kafka.reading import TopicRecord, TopicScan, is_end
 from worker.kafka.sending import Sender
 from worker.kafka.topics import Topic, existing_topic, models_topic
@@ -77,8 +76,7 @@ class ModelFeed:
 
     def __init__(self, cluster: Cluster, topic: Topic, counts: Counts) -> None:
         self.catalog = Catalog()
-        self.topic = topic
-        self._cluster = cluster
+        self.topic, self.partition = topic, _PARTITION
         self._counts = counts
         self._monitors = {monitor.name: monitor for monitor in cluster.settings.monitors}
         self._strangers: set[str] = set()
@@ -96,9 +94,8 @@ class ModelFeed:
                     else:
                         self._enter(TopicRecord.of(message))
 
-    async def catch_up(self) -> None:
-        """Return once the catalog holds everything published so far."""
-        end = await end_offset(self._cluster, self.topic.name, _PARTITION)
+    async def catch_up(self, end: int) -> None:
+        """Return once the catalog holds everything before the offset `end`."""
         while self._position < end:
             await asyncio.sleep(0.005)
             self.poll()

@@ -58,6 +58,7 @@ async def topics_now(cluster: Cluster, names: Sequence[str]) -> dict[str, Topic 
     """Each topic that a broker answers for; None if it does not exist."""
     if cluster.is_built_in:
         return {}
+    cluster.admin.poll(0)  # or its log messages pile up
     found: dict[str, Topic | None] = {}
     asked = TopicCollection(list(names))
     for name, answer in cluster.admin.describe_topics(

@@ -5,6 +5,7 @@ from typing import Self
 
 from worker.config.settings import Settings
 from worker.errors import UsageError
+from worker.faust_bridge.batch import Place
 from worker.kafka.cluster import Cluster
 from worker.kafka.model_topic import ModelFeed
 from worker.kafka.sending import Sender
@@ -25,6 +26,10 @@ class Context:
     sender: Sender
     models: ModelFeed
     counts: Counts
+
+    def changelog_of(self, place: Place) -> Place:
+        """Where a sensor partition's state is logged."""
+        return Place(self.changelogs[place.topic].name, place.partition)
 
     @classmethod
     def connect(cls, settings: Settings) -> Self:

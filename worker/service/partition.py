@@ -104,7 +104,7 @@ class Partition:
 
     async def look_for_strays(self) -> None:
         """Close if another worker has written to the changelog. Opening again repairs that."""
-        end = await self._store.end()
+        end = await self._group.end_offset(self._context.changelog_of(self._place))
         async with self._lock:
             with self._abandoned_on_error():
                 if not self._store.knows(end):

@@ -32,9 +32,6 @@ def run_worker(settings: Settings) -> None:
 
 
 async def _serve(context: Context) -> None:
-    await context.models.catch_up()
-    read = context.counts["models_read"]
-    log.info("joining the group %s, with %d models read", context.settings.app_id, read)
     stop = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
@@ -50,6 +47,7 @@ async def _serve(context: Context) -> None:
             ) from None
 
     async with status.probes(context.settings, lambda: worker.ready):
+        log.info("joining the group %s", context.settings.app_id)
         worker.group.start()
         jobs = [until_stopped(), worker.watch(), worker.keep(), worker.guard()]
         jobs += audit_topics(context), status.report(context.counts)

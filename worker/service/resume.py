@@ -7,7 +7,6 @@ from worker.envelope import CorruptError
 from worker.errors import ShiftwatchError
 from worker.faust_bridge.batch import Place
 from worker.faust_bridge.group import Group
-from worker.kafka.offsets import end_offset, first_offset
 from worker.service.context import Context
 from worker.service.marker import MARKER_KEY, Marker
 from worker.service.store import Store
@@ -17,26 +16,28 @@ log = logging.getLogger(__name__)
 
 async def resume_point(place: Place, context: Context, group: Group, store: Store) -> Marker:
     """The marker to go on from, with `scored_until` known. The store must have been restored."""
-    first, end, committed, _ = await asyncio.gather(
-        first_offset(context.cluster, *place),
-        end_offset(context.cluster, *place),
+    models = context.models
+    first, end, committed, published = await asyncio.gather(
+        group.first_offset(place),
+        group.end_offset(place),
         group.committed(place),
-        context.models.catch_up(),
+        group.end_offset(Place(models.topic.name, models.partition)),
     )
+    await models.catch_up(published)
     topic_id = context.sources[place.topic].id
     if marker := _stored_marker(place, context, store):
         if marker.topic_id != topic_id or marker.position > end:
             raise ShiftwatchError(
                 f"{place} is not the partition that the stored state came from: the topic has "
                 "been recreated or cut back. Use a new app id, or delete "
-                f"{context.changelogs[place.topic].name!r}"
+                f"{context.changelog_of(place).topic!r}"
             )
         # An operator may move the group forward to skip a backlog.
         position = max(marker.position, min(committed or 0, end))
     else:
         position = end if context.settings.start == "latest" else first
         position = committed if committed is not None and committed <= end else position
-        marker = Marker(topic_id, position, context.models.catalog.version, position)
+        marker = Marker(topic_id, position, models.catalog.version, position)
     if position < first:
         context.counts["expired_offsets"] += first - position
         log.error("%s: offsets %d to %d were deleted before being read", place, position, first - 1)

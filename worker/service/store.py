@@ -26,9 +26,8 @@ class Store:
         self._end = 0
         self._strays: set[bytes] = set()
 
-    async def restore(self, counts: Counts) -> None:
-        """Bring the local copy up to the changelog's end."""
-        end = await self._changelog.end()
+    async def restore(self, end: int, counts: Counts) -> None:
+        """Bring the local copy up to the changelog's `end`."""
         if self.table.next_offset > end:
             self.table.clear("it is ahead of the changelog, which has lost records")
         self._end = start = self.table.next_offset
@@ -65,10 +64,6 @@ class Store:
     def keep(self, changes: Sequence[Change]) -> None:
         """Copy what has just been appended."""
         self.table.write(changes, self._end)
-
-    async def end(self) -> int:
-        """Where the changelog ends now."""
-        return await self._changelog.end()
 
     def knows(self, end: int) -> bool:
         """Whether all records before `end` were read or written here. No append may be running."""

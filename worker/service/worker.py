@@ -122,12 +122,12 @@ class Worker:
         if earlier := self._partitions.get(place):
             await earlier.close()
             await asyncio.sleep(_REOPEN_SECONDS)
-        name = context.changelogs[place.topic].name
-        changelog = Changelog(context.cluster, context.sender, name, place.partition)
+        logged_at = context.changelog_of(place)
+        changelog = Changelog(context.cluster, context.sender, *logged_at)
         store = Store(place, changelog, self.group.table(place))
         try:
             async with self._restores:
-                await store.restore(context.counts)
+                await store.restore(await self.group.end_offset(logged_at), context.counts)
             start = await resume_point(place, context, self.group, store)
             self._partitions[place] = Partition(place, context, self.group, store, start)
         except BaseException as error:

@@ -1,0 +1,1 @@
+"""The fault harness: real workers on real Kafka, disturbed under live traffic."""
