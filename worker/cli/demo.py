@@ -1,13 +1,14 @@
 """`shiftwatch demo`."""
 
+import os
 import signal
 from typing import Any
 
 import click
 
-from worker.cli.flags import detector_flags
+from worker.cli.flags import config_flag, detector_flags
 from worker.cli.output import print_table
-from worker.config.loading import load_settings
+from worker.config.loading import load_security, load_settings
 from worker.demo.fleet import FLEET, LIVE_ROWS
 from worker.demo.story import play
 from worker.demo.verdict import Finding, judge
@@ -18,12 +19,20 @@ _COLUMNS = "pump", "planted change", "at", "alert at", "delay", "located at", "l
 
 @click.command()
 @click.option("--bootstrap", metavar="HOST:PORT", help="Use this cluster, not the built-in one.")
+@config_flag
 @detector_flags
 @click.option("--seed", type=int, help="Another seed gives another fleet.  [default: 0]")
 def demo(**flags: Any) -> None:
-    """Take a simulated fleet of pumps through calibration and a real worker."""
+    """Take a simulated fleet of pumps through calibration and a real worker.
+
+    Of the configuration and the variables, only `security` is used, and only with --bootstrap.
+    """
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it too cleans up
-    findings = judge(FLEET, play(load_settings(None, {}, flags)))
+    settings = load_settings(None, {}, flags)
+    if settings.bootstrap:
+        security = load_security(flags["config"], os.environ)
+        settings = settings.model_copy(update={"security": security})
+    findings = judge(FLEET, play(settings))
     print_table(_COLUMNS, map(_row, findings))
     delays = [finding.delay for finding in findings if finding.delay is not None]
     missed = sum(finding.alert is None for finding in findings)

@@ -6,10 +6,11 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-import yaml
-from pydantic import ValidationError
+from pydantic import SecretStr, ValidationError
 
+from worker.config.security import FROM_FILES, SECRETS, Security
 from worker.config.settings import Limits, Monitor, Settings, listed
+from worker.config.yaml_file import read_tree
 from worker.errors import UsageError
 
 log = logging.getLogger(__name__)
@@ -17,7 +18,8 @@ log = logging.getLogger(__name__)
 _PREFIX = "SHIFTWATCH_"
 _MONITOR_KEYS = {*Monitor.model_fields, "detector"} - {"name", "detectors"}
 _LIMIT_KEYS = {f"limits__{name}" for name in Limits.model_fields}
-_TOP_KEYS = set(Settings.model_fields) - {"monitors", "limits"}
+_SECURITY_KEYS = {f"security__{name}" for name in Security.model_fields}
+_TOP_KEYS = set(Settings.model_fields) - {"monitors", "limits", "security"}
 
 
 def load_settings(
@@ -31,7 +33,7 @@ def load_settings(
     A flag of None was not given. A variable or flag for a monitor's key applies to every monitor.
     `monitor` keeps the monitor of that name alone, or names the one that flags describe.
     """
-    tree = _read_file(path) if path else {}
+    tree = read_tree(path) if path else {}
     given = {key: value for key, value in flags.items() if value is not None and value != ()}
     overrides = _read_environment(environment) | given
     monitors = tree.get("monitors", [{"name": monitor or "default"}])
@@ -45,40 +47,40 @@ def load_settings(
             tree[key] = value
         elif key in _LIMIT_KEYS and isinstance(tree.setdefault("limits", {}), dict):
             tree["limits"][key.removeprefix("limits__")] = value
+    tree |= _override_security(tree.get("security"), overrides)
     try:
         return Settings.model_validate(tree)
     except ValidationError as error:
         raise UsageError(_describe(error)) from None
 
 
-class _Loader(yaml.SafeLoader):
-    """Refuses a repeated key, where PyYAML would silently keep the last."""
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        keys = [key.value for key, _ in node.value]
-        for key, _ in node.value:
-            if keys.count(key.value) > 1:
-                raise yaml.MarkedYAMLError(
-                    None, None, f"{key.value!r} is set twice", key.start_mark
-                )
-        return super().construct_mapping(node, deep)
-
-
-def _read_file(path: Path) -> dict[str, Any]:
+def load_security(path: Path | None, environment: Mapping[str, str]) -> Security:
+    """The `security` section alone, whatever the other settings are. Raises UsageError."""
+    section = read_tree(path).get("security") if path else None
     try:
-        with path.open("rb") as file:
-            tree = yaml.load(file, _Loader)
-    except OSError as error:
-        raise UsageError(f"cannot read {path}: {error.strerror}") from None
-    except yaml.YAMLError as error:
-        raise UsageError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from None
-    if not isinstance(tree, dict | None):
-        raise UsageError(f"{path} must hold keys and values, such as 'monitors:'")
-    return tree or {}
+        tree = _override_security(section, _read_environment(environment))
+        return Settings.model_validate(tree).security
+    except ValidationError as error:
+        raise UsageError(_describe(error)) from None
+
+
+def security_variables(security: Security) -> dict[str, str]:
+    """The variables that give a child process this section. They hold its secrets."""
+    return {
+        _variable(f"security__{name}"): (
+            value.get_secret_value() if isinstance(value, SecretStr) else str(value)
+        )
+        for name, value in security
+        if name in security.model_fields_set and value is not None
+    }
+
+
+def _variable(key: str) -> str:
+    return _PREFIX + key.upper()
 
 
 def _read_environment(environment: Mapping[str, str]) -> dict[str, Any]:
-    known = _TOP_KEYS | _MONITOR_KEYS | _LIMIT_KEYS
+    known = _TOP_KEYS | _MONITOR_KEYS | _LIMIT_KEYS | _SECURITY_KEYS
     found = {}
     for variable, value in environment.items():
         if not variable.startswith(_PREFIX) or not value:
@@ -86,11 +88,13 @@ def _read_environment(environment: Mapping[str, str]) -> dict[str, Any]:
         key = variable.removeprefix(_PREFIX).lower()
         if key in known:
             found[key] = value
+        # Passing over this one could leave a connection less guarded than was meant.
+        elif key.startswith("security__"):
+            near = get_close_matches(key, _SECURITY_KEYS, n=1, cutoff=0)
+            raise UsageError(f"{variable!r} is not a setting; did you mean {_variable(near[0])}?")
         # No error: Kubernetes sets SHIFTWATCH_PORT and the like for a Service of that name.
         elif near := get_close_matches(key, known, n=1, cutoff=0.8):
-            log.warning(
-                "%r is not a setting; did you mean %s?", variable, _PREFIX + near[0].upper()
-            )
+            log.warning("%r is not a setting; did you mean %s?", variable, _variable(near[0]))
     return found
 
 
@@ -117,6 +121,24 @@ def _override_monitor(entry: dict[str, Any], overrides: Mapping[str, Any]) -> di
     return entry | changes
 
 
+def _override_security(section: Any, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """The `security` entry of the tree."""
+    if not isinstance(section, dict | None):
+        return {"security": section}
+    section = dict(section or {})
+    for name in SECRETS:
+        if section.get(name) is not None:
+            raise UsageError(
+                f"bad configuration: security.{name} may not be in the configuration file; "
+                f"set {name}_file or {_variable(f'security__{name}')}"
+            )
+    changes = {k.removeprefix("security__"): v for k, v in overrides.items() if k in _SECURITY_KEYS}
+    for name in FROM_FILES:
+        if changes.keys() & (twins := {name, f"{name}_file"}):
+            section = {key: value for key, value in section.items() if key not in twins}
+    return {"security": section | changes}
+
+
 def _describe(error: ValidationError) -> str:
     faults = []
     for fault in error.errors():
@@ -130,7 +152,9 @@ def _describe(error: ValidationError) -> str:
             message = "expected a list of one or more entries"
         elif fault["type"] == "model_type":
             message = "expected keys and values"
-        if fault["type"] not in ("value_error", "missing") and not isinstance(fault["input"], dict):
+        # A secret may be in any part of its section, or in one that is indented wrongly.
+        hidden = place.startswith("security") or "{" in repr(fault["input"])
+        if fault["type"] not in ("value_error", "missing") and not hidden:
             message += f" (got {fault['input']!r})"
         faults.append(f"{place}: {message}" if place else message)
     return "bad configuration: " + "; ".join(faults)

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from datetime import timedelta
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -23,6 +22,8 @@ from detectors.reference import require_fault_taker
 from detectors.registry import DEFAULT_DETECTOR
 from detectors.threshold import require_budget
 from worker.config.durations import Duration, parse_duration
+from worker.config.section import Section
+from worker.config.security import Security
 from worker.errors import UsageError
 
 DEFAULT_ARL = 100_000.0
@@ -71,26 +72,6 @@ Names = Annotated[tuple[Name, ...], BeforeValidator(listed)]
 Texts = Annotated[tuple[str, ...], BeforeValidator(listed)]
 
 
-class _Section(BaseModel):
-    model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _refuse_unknown_keys(cls, given: Any) -> Any:
-        for key in given if isinstance(given, dict) else ():
-            if key not in cls.model_fields:
-                raise ValueError(f"unknown key {key!r}; {cls._advice_on(key)}")
-        return given
-
-    @classmethod
-    def _advice_on(cls, key: Any) -> str:
-        if key in Monitor.model_fields:
-            return "it belongs in an entry of 'monitors'"
-        if near := get_close_matches(str(key), cls.model_fields, n=1):
-            return f"did you mean {near[0]!r}?"
-        return f"known keys are {', '.join(cls.model_fields)}"
-
-
 class DetectorChoice(BaseModel):
     """A detector's name, alone or beside its parameters."""
 
@@ -121,7 +102,7 @@ class DetectorChoice(BaseModel):
         return create(self.name, **self.parameters)
 
 
-class Monitor(_Section):
+class Monitor(Section):
     """What to watch, how, and within which budget."""
 
     name: Name = "default"
@@ -192,7 +173,7 @@ class Monitor(_Section):
         )
 
 
-class Limits(_Section):
+class Limits(Section):
     """Past these, a record goes to the dead-letter topic."""
 
     message_bytes: int = Field(default=2**20, ge=1)
@@ -200,7 +181,7 @@ class Limits(_Section):
     key_bytes: int = Field(default=1024, ge=1, le=2**15)
 
 
-class Settings(_Section):
+class Settings(Section):
     """The whole configuration."""
 
     bootstrap: str | None = None
@@ -216,8 +197,17 @@ class Settings(_Section):
     cached_streams: int = Field(default=50_000, ge=1)
     http_host: str = "127.0.0.1"
     http_port: int | None = Field(default=None, ge=1, le=65535)
+    security: Security = Security()
     limits: Limits = Limits()
     monitors: tuple[Monitor, ...] = Field(default=(Monitor(),), min_length=1)
+
+    @classmethod
+    def _advice(cls, key: Any) -> str:
+        if key in Monitor.model_fields:
+            return "it belongs in an entry of 'monitors'"
+        if key in Security.model_fields:
+            return "it belongs under 'security'"
+        return super()._advice(key)
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:
@@ -242,6 +232,8 @@ class Settings(_Section):
     @field_validator("bootstrap")
     @classmethod
     def _check_servers(cls, given: str | None) -> str | None:
+        if "@" in (given or ""):
+            raise ValueError("expected HOST:PORT; a user and password belong under 'security'")
         servers = listed(given or "")
         for server in servers:
             host, _, port = server.rpartition(":")
@@ -268,6 +260,11 @@ class Settings(_Section):
     def models(self) -> str:
         """The models topic."""
         return f"{self.app_id}.models"
+
+    @property
+    def reader_group(self) -> str:
+        """The group that plain readers name, because librdkafka insists. None of them joins it."""
+        return f"{self.app_id}.reader"
 
     def changelog(self, topic: str) -> str:
         """The changelog of a sensor topic's table."""

@@ -14,6 +14,7 @@ from typing import Any
 import yaml
 from confluent_kafka import ConsumerGroupTopicPartitions, TopicPartition
 
+from worker.config.loading import security_variables
 from worker.config.settings import Settings
 from worker.demo import fleet
 from worker.demo.stage import stage
@@ -41,11 +42,11 @@ def play(base: Settings) -> list[dict[str, Any]]:
         send_all(cluster, reference, fleet.messages(monitor.seed, live=False))
 
         log.info("2. Calibrating a model for each pump that has a reference")
-        with _command(folder, "calibrate") as process:
+        with _command(folder, settings, "calibrate") as process:
             process.wait()
 
         log.info("3. Starting a worker, and sending live readings with planted changes")
-        with _command(folder, "run") as process:
+        with _command(folder, settings, "run") as process:
             sent = send_all(cluster, sensors, fleet.messages(monitor.seed, live=True))
             deadline = time.monotonic() + _PATIENCE
             while _committed(cluster, sensors) < sent and process.poll() is None:
@@ -58,16 +59,18 @@ def play(base: Settings) -> list[dict[str, Any]]:
 
 
 def _write_config(folder: Path, settings: Settings) -> None:
-    tree = settings.model_dump(mode="json", exclude_unset=True)
+    tree = settings.model_dump(mode="json", exclude_unset=True, exclude={"security"})
     tree |= {"data_dir": str(folder / "data"), "checkpoint_interval": 0.5, "session_timeout": 6}
     (folder / "demo.yaml").write_text(yaml.safe_dump(tree))
 
 
 @contextmanager
-def _command(folder: Path, name: str) -> Iterator[subprocess.Popen[bytes]]:
+def _command(folder: Path, settings: Settings, name: str) -> Iterator[subprocess.Popen[bytes]]:
     """A `shiftwatch` process, which is stopped on leaving and must end well."""
     # The user's own settings must not point the demo at their topics.
     environment = {k: v for k, v in os.environ.items() if not k.startswith("SHIFTWATCH_")}
+    # Not in the file or the arguments, where others could read a password.
+    environment |= security_variables(settings.security)
     # -P keeps a `worker` in the current folder from being taken for this package.
     call = [sys.executable, "-P", "-m", "worker", name, "--config", str(folder / "demo.yaml")]
     path = folder / f"{name}.log"

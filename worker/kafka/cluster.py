@@ -6,17 +6,22 @@ from contextlib import contextmanager
 from typing import Any
 
 from confluent_kafka import Consumer, KafkaException, Producer
-from confluent_kafka.admin import AdminClient, ClusterMetadata
+from confluent_kafka.admin import BrokerMetadata, ClusterMetadata
 
 from worker.config.settings import Settings
 from worker.errors import ShiftwatchError
+from worker.kafka.contact import NoContactError, connect
+from worker.kafka.security import security_options
 
 LARGEST_RECORD = 8 * 2**20
 """What the changelogs and the models topic are created to take: a wide stream needs over 1 MiB."""
 
 
 class Cluster:
-    """Makes clients. Creating it fails, with a plain message, if no broker answers."""
+    """Makes clients. Creating it fails, with a plain message, if no broker lets it in.
+
+    Only that first contact gives up: the clients made here reconnect for as long as they live.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
@@ -27,10 +32,25 @@ class Cluster:
             "bootstrap.servers": settings.servers,
             "client.id": settings.app_id,
             "logger": logging.getLogger("librdkafka"),
+            **security_options(settings.security),
         }
-        self.admin = AdminClient(self._common)
-        self.is_built_in = (self._metadata().cluster_id or "").startswith("mockCluster")
+        self.admin = connect(self._common, settings)
+        metadata = self._metadata()
+        self.is_built_in = (metadata.cluster_id or "").startswith("mockCluster")
         """Whether this is the cluster inside librdkafka, which answers no admin request."""
+        self.brokers = sorted(_address(broker) for broker in metadata.brokers.values())
+        """The addresses that the cluster advertised at the first contact."""
+        if self.brokers and not set(self.brokers) & set(settings.servers.split(",")):
+            self.contact(",".join(self.brokers))
+
+    def contact(self, advertised: str) -> None:
+        """Raise, with the cause, unless one of these brokers lets a new client in."""
+        try:
+            connect(self._common | {"bootstrap.servers": advertised}, self.settings)
+        except NoContactError as error:
+            fault = f"{self.settings.servers} sends its clients on to {advertised}, but "
+            remedy = error.remedy if error.refused else "check the brokers' advertised.listeners"
+            raise NoContactError(fault + error.fault, remedy, refused=error.refused) from None
 
     def partition_counts(self) -> dict[str, int]:
         """Every topic that exists. Asking for all of them makes no broker create one."""
@@ -61,7 +81,7 @@ class Cluster:
     def reader(self) -> Consumer:
         """A consumer for `assign`, which joins no group and commits nothing."""
         options = {
-            "group.id": f"{self.settings.app_id}.reader",
+            "group.id": self.settings.reader_group,
             "enable.auto.commit": False,
             "enable.partition.eof": True,
             "auto.offset.reset": "earliest",
@@ -71,6 +91,11 @@ class Cluster:
             "queued.max.messages.kbytes": 2**14,
         }
         return Consumer(self._common | options)
+
+
+def _address(broker: BrokerMetadata) -> str:
+    host = str(broker.host)
+    return f"[{host}]:{broker.port}" if ":" in host else f"{host}:{broker.port}"
 
 
 @contextmanager
