@@ -2,6 +2,13 @@
 bootstrap: localhost:9092
 data_dir: shiftwatch-data
 
+# For a secured cluster; see docs/security.md. Any of these turns TLS on.
+# security:
+#   ca_file: /etc/shiftwatch/ca.crt
+#   sasl_mechanism: SCRAM-SHA-512
+#   username: shiftwatch
+#   password_file: /etc/shiftwatch/password
+
 monitors:
   # A model for each pump, from `shiftwatch calibrate`.
   - name: pumps

@@ -3,6 +3,8 @@
 import io
 import os
 from collections.abc import Callable
+from contextlib import suppress
+from functools import wraps
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +13,11 @@ import click
 from detectors.registry import DEFAULT_DETECTOR, DETECTORS
 from worker.config.loading import load_settings
 from worker.config.settings import Monitor, Settings, listed
-from worker.errors import UsageError
+from worker.errors import ShiftwatchError, UsageError
 from worker.files.dates import DATE_ORDERS
 from worker.files.options import FileOptions
 from worker.files.time_column import TIME_UNITS
+from worker.kafka.permissions import with_missing_acls
 from worker.pipeline.times import parse_time
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
@@ -50,6 +53,22 @@ def _together(*options: Decorator) -> Decorator:
     return apply
 
 
+def _naming_missing_acls(command: Callable[..., None]) -> Callable[..., None]:
+    @wraps(command)
+    def guarded(**flags: Any) -> None:
+        try:
+            command(**flags)
+        except UsageError:
+            raise
+        except ShiftwatchError as error:
+            name = click.get_current_context().command.name or ""
+            with suppress(UsageError):  # the file may have changed under a long run
+                error = with_missing_acls(error, name, settings_from(flags), flags) or error
+            raise error from None
+
+    return guarded
+
+
 config_flag: Decorator = click.option(
     "--config", type=EXISTING_FILE, envvar="SHIFTWATCH_CONFIG", help="A YAML configuration file."
 )
@@ -57,6 +76,7 @@ kafka_flags = _together(
     click.option("--bootstrap", metavar="HOST:PORT", help="Kafka brokers, separated by commas."),
     click.option("--app-id", help="Names the group and its topics.  [default: shiftwatch]"),
     click.option("--alerts-topic", help="[default: <app id>.alerts]"),
+    _naming_missing_acls,
 )
 detector_flags = _together(
     click.option("--detector", metavar="NAME", help=_DETECTOR_HELP),

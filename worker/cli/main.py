@@ -7,6 +7,7 @@ import click
 from worker.cli.alerts import alerts
 from worker.cli.calibrate import calibrate
 from worker.cli.demo import demo
+from worker.cli.doctor import doctor
 from worker.cli.exit import exit_now
 from worker.cli.models import models
 from worker.cli.output import configure_logging
@@ -18,7 +19,7 @@ from worker.text import printable
 
 
 @click.group(
-    commands=[demo, run, calibrate, models, replay, produce, alerts],
+    commands=[demo, run, calibrate, models, replay, produce, alerts, doctor],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="shiftwatch")

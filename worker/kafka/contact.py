@@ -36,8 +36,9 @@ class NoContactError(ShiftwatchError):
 def connect(options: dict[str, Any], settings: Settings) -> AdminClient:
     """A client that a broker has let in. Raises NoContactError."""
     errors: deque[KafkaError] = deque(maxlen=100)
+    options = options | {"error_cb": errors.append}
     try:
-        admin = AdminClient(options | {"error_cb": errors.append})
+        admin = AdminClient(options)
     except KafkaException as error:
         raise UsageError(f"librdkafka refuses the settings: {error.args[0].str()}") from None
     servers, timeout = options["bootstrap.servers"], settings.broker_timeout

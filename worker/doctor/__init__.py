@@ -1,0 +1,1 @@
+"""Read-only checks of a deployment, each fault with its remedy."""

@@ -1,0 +1,82 @@
+"""Asking the cluster what this principal may do, without doing any of it."""
+
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Future
+from typing import Any
+
+from confluent_kafka import KafkaError, KafkaException, TopicCollection
+from confluent_kafka.cimpl import NewTopic
+
+from worker.config.settings import Settings
+from worker.errors import ShiftwatchError
+from worker.kafka.acls import Acl, command_acls
+from worker.kafka.cluster import Cluster, explained
+
+DENIED = KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError.GROUP_AUTHORIZATION_FAILED
+
+_BROKER_DEFAULT = -1
+# Both clients' words for a denial, and ours for a topic that a denial may be hiding.
+_SYMPTOMS = "authoriz", "does not exist", "has not appeared"
+
+
+def missing_acls(cluster: Cluster, needs: Iterable[Acl]) -> list[Acl]:
+    """Those known to be lacking. Kafka tells only Describe and Create for a topic not yet made."""
+    needs = list(dict.fromkeys(needs))
+    if cluster.is_built_in:
+        return []
+    admin, answers = cluster.admin, dict[str, Any]()
+    options = {"include_authorized_operations": True, "request_timeout": cluster.timeout}
+    with explained("find out this principal's ACLs"):
+        if topics := sorted({need.name for need in needs if need.kind == "topic"}):
+            answers["topic"] = admin.describe_topics(TopicCollection(topics), **options)
+        if groups := sorted({need.name for need in needs if need.kind == "group"}):
+            answers["group"] = admin.describe_consumer_groups(groups, **options)
+        return [need for need in needs if _lacks(cluster, need, answers[need.kind][need.name])]
+
+
+def creation_refusal(
+    cluster: Cluster, name: str, partitions: int = _BROKER_DEFAULT
+) -> KafkaError | None:
+    """Why the cluster would not create this topic. It is only asked to validate the request."""
+    request = NewTopic(name, partitions, cluster.settings.replication_factor or _BROKER_DEFAULT)
+    asked = cluster.admin.create_topics(
+        [request], validate_only=True, request_timeout=cluster.timeout
+    )
+    error: Any = asked[name].exception()
+    return None if error is None else error.args[0]
+
+
+def with_missing_acls(
+    error: Exception, command: str, settings: Settings, flags: Mapping[str, object]
+) -> ShiftwatchError | None:
+    """A better error, if ACLs may be why a command failed. Kafka's denials name no operation."""
+    if not settings.bootstrap or not any(words in str(error).lower() for words in _SYMPTOMS):
+        return None
+    try:
+        cluster = Cluster(settings)
+        needs = command_acls(command, settings, flags, cluster.partition_counts())
+        missing = ", ".join(map(str, missing_acls(cluster, needs)))
+    except ShiftwatchError:
+        return None
+    if not missing:
+        return None
+    return ShiftwatchError(f"this principal lacks the ACLs: {missing} (it failed with: {error})")
+
+
+def _lacks(cluster: Cluster, need: Acl, description: Future[Any]) -> bool:
+    try:
+        allowed = description.result().authorized_operations
+    except KafkaException as error:
+        code = error.args[0].code()
+        if code in DENIED:
+            # Whether a hidden topic exists is unknown, and DescribeConfigs is not implied.
+            return need.operation not in ("Create", "DescribeConfigs")
+        if code == KafkaError.UNKNOWN_TOPIC_OR_PART:
+            refusal = creation_refusal(cluster, need.name) if need.operation == "Create" else None
+            return refusal is not None and refusal.code() in DENIED
+        if code == KafkaError.GROUP_ID_NOT_FOUND:
+            return False
+        raise
+    # A broker that does not report operations gives none, though it has just allowed Describe.
+    names = {operation.name.replace("_", "") for operation in allowed or ()}
+    return bool(names) and need.operation.upper() not in names
