@@ -113,6 +113,10 @@ class Detector(ABC):
     def fit(self, reference: Float32s, rng: np.random.Generator) -> Bytes:
         """All that `step` needs to know of healthy data."""
 
+    @abstractmethod
+    def check_fit(self, fitted: Bytes, channels: int) -> None:
+        """Raise ValueError if these stored bytes, of the right length, are not safe to use."""
+
     def fit_to_fault(
         self, reference: Float32s, fault: Float32s, rng: np.random.Generator
     ) -> tuple[Self, Bytes]:
@@ -167,7 +171,7 @@ class Detector(ABC):
         return state.tobytes()
 
     def restore(self, fitted: Bytes, saved: bytes, channels: int) -> Bytes:
-        """The state that `save` was given. ValueError if `saved` does not fit."""
+        """The state that `save` was given. ValueError if `saved` does not fit, or is unsound."""
         if len(saved) != self.state_size(channels):
             raise self._misfit()
         return np.frombuffer(saved, np.uint8).copy()

@@ -12,6 +12,7 @@ from detectors.arrays import Bytes, Float32s, Ints
 from detectors.base import Scores, Slots
 from detectors.kernel_detector import KernelDetector
 from detectors.parameters import require_integer
+from detectors.soundness import finite, positive, require_sound
 from detectors.steps import blocks as block_step
 from detectors.steps import packing
 from detectors.theory import okcusum as theory
@@ -88,6 +89,11 @@ class BlockDetector(KernelDetector):
         scale = 1 / (math.sqrt(variance * (n + 3) / n) * np.sqrt(np.maximum(pairs, 1)))
         constants = np.concatenate([[decay, mean], below - mean * pairs, scale])
         return packing.pack(constants, rows.T)
+
+    def check_fit(self, fitted: Bytes, channels: int) -> None:
+        constants, rows = block_step.unpack(self.shape(channels), fitted)
+        signs = constants[0] < 0, positive(constants[-self.window :])
+        require_sound(f"the fit of {self.name}", finite(constants), finite(rows), *signs)
 
     def formula_threshold(self, fitted: Bytes, reference: Float32s, arl: float) -> float:
         decay = np.float32(fitted.view(np.float64)[0])

@@ -11,6 +11,7 @@ from detectors.arrays import Bytes, Float32s, Ints
 from detectors.base import Scores, Slots
 from detectors.kernel_detector import KernelDetector
 from detectors.parameters import require_integer, require_number
+from detectors.soundness import finite, positive, require_sound, within
 from detectors.steps import kcusum, packing
 from detectors.theory.kcusum import threshold_bound
 
@@ -67,6 +68,18 @@ class KernelCusum(KernelDetector):
         deviation = 2 * math.sqrt(kernel.centred_variance(rows[: kernel.GRAM_ROWS], decay))
         delta = self.delta or _DELTA_IN_DEVIATIONS * deviation
         return packing.pack([decay, delta, deviation], rows[: self.pool])
+
+    def check_fit(self, fitted: Bytes, channels: int) -> None:
+        constants, pool = kcusum.unpack(fitted)
+        signs = constants[0] < 0, positive(constants[1:])
+        require_sound("the fit of kcusum", finite(constants), finite(pool), *signs)
+
+    def restore(self, fitted: Bytes, saved: bytes, channels: int) -> Bytes:
+        state = super().restore(fitted, saved, channels)
+        sums, ages, earlier = kcusum.unpack_state(state)
+        ranges = within(sums, 0), within(ages, 0, self.horizon)
+        require_sound("the state of kcusum", finite(sums), finite(earlier), *ranges)
+        return state
 
     def formula_threshold(self, fitted: Bytes, reference: Float32s, arl: float) -> float:
         _, delta, deviation = kcusum.unpack(fitted)[0].tolist()

@@ -13,6 +13,7 @@ from detectors.histograms import directions, tails
 from detectors.histograms.binning import Binning, categorical_channels, shares
 from detectors.histograms.weights import matched_weights, optimal_weights
 from detectors.parameters import require_choice, require_integer
+from detectors.soundness import finite, positive, require_sound, within
 from detectors.steps import l2, packing
 from detectors.theory import l2 as theory
 
@@ -124,6 +125,19 @@ class WeightedL2(Detector):
         tally = np.round(p * rows).astype(np.int32).ravel()
         reach = tails.reach(tally, tails.in_units(weights), self.bins, rows)
         return l2.Fitted(deviation, reach, binning, weights, symbols[-shape.depth :]).pack(shape)
+
+    def check_fit(self, fitted: Bytes, channels: int) -> None:
+        parts = l2.Fitted.unpack(self.shape(channels), fitted)
+        units = np.array([parts.deviation, parts.reach])
+        require_sound(
+            "the fit of l2",
+            finite(units),
+            positive(units),
+            finite(parts.binning.directions),
+            within(parts.binning.edges, -np.inf),
+            within(parts.weights, 0, 1),
+            within(parts.history, 0, self.bins - 1),
+        )
 
     def formula_threshold(self, fitted: Bytes, reference: Float32s, arl: float) -> float:
         return theory.threshold(arl, 1.0, self.min_window, self.window)

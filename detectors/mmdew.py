@@ -11,6 +11,7 @@ from detectors.arrays import Bytes, Float32s, Ints
 from detectors.base import Scores, Slots
 from detectors.kernel_detector import KernelDetector
 from detectors.parameters import require_flag, require_integer, require_number
+from detectors.soundness import finite, require_sound
 from detectors.steps import mmdew, packing
 
 _USUAL_WINDOWS = 8
@@ -109,6 +110,11 @@ class Mmdew(KernelDetector):
         deviation = math.sqrt(2 * kernel.centred_mean_square(values))
         return packing.pack([decay, mean, deviation], rows[: self.history])
 
+    def check_fit(self, fitted: Bytes, channels: int) -> None:
+        constants, rows = mmdew.unpack(self.shape(channels), fitted)
+        signs = constants[0] < 0, constants[2] > 0
+        require_sound("the fit of mmdew", finite(constants), finite(rows), *signs)
+
     def formula_threshold(self, fitted: Bytes, reference: Float32s, arl: float) -> float:
         return -math.log(self.alpha or 1 / arl)
 
@@ -131,4 +137,5 @@ class Mmdew(KernelDetector):
             raise self._misfit()
         state = np.zeros(len(used), np.uint8)
         state[used] = np.frombuffer(saved, np.uint8)
+        require_sound("the state of mmdew", mmdew.is_sound(self.shape(channels), state))
         return state

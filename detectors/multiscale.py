@@ -8,7 +8,7 @@ import numpy as np
 from detectors.arrays import Bools, Bytes, Float32s, Floats, Ints
 from detectors.base import Detector, Scores, Slots
 from detectors.compiled import uncompiled
-from detectors.scales import layout, series
+from detectors.scales import checks, layout, series
 from detectors.scales.fitting import blank_fit
 from detectors.scales.null import threshold_for
 from detectors.steps import multiscale, packing
@@ -55,6 +55,14 @@ class Multiscale(Detector):
         _run(stream, np.zeros(len(reference), np.int64), reference, in_reference=True)
         state[:] = stream.states[0]
         return fitted
+
+    def check_fit(self, fitted: Bytes, channels: int) -> None:
+        checks.check_fit(fitted, channels)
+
+    def restore(self, fitted: Bytes, saved: bytes, channels: int) -> Bytes:
+        state = super().restore(fitted, saved, channels)
+        checks.check_state(state, channels)
+        return state
 
     def tabled_threshold(self, reference: Float32s, arl: float) -> float:
         varying = np.fmax.reduce(reference) > np.fmin.reduce(reference)

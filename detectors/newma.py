@@ -13,6 +13,7 @@ from detectors.base import Scores, Slots
 from detectors.features import KINDS, FeatureMap
 from detectors.kernel_detector import KernelDetector
 from detectors.parameters import require_choice, require_integer, require_number
+from detectors.soundness import finite, positive, require_sound
 from detectors.steps import newma, packing
 from detectors.theory import newma as theory
 
@@ -108,6 +109,16 @@ class Newma(KernelDetector):
         step = 2 * (fast - slow) * math.sqrt(spread * squares)
         constants = spread * trace, spread * math.sqrt(2 * squares), step, len(rows)
         return packing.pack(constants, mean, parameters)
+
+    def check_fit(self, fitted: Bytes, channels: int) -> None:
+        constants, mean, parameters = newma.unpack(self.map_for(channels), fitted)
+        numbers = finite(constants), finite(mean), finite(parameters)
+        require_sound("the fit of newma", *numbers, positive(constants[1:]))
+
+    def restore(self, fitted: Bytes, saved: bytes, channels: int) -> Bytes:
+        state = super().restore(fitted, saved, channels)
+        require_sound("the state of newma", newma.is_sound(state, self.horizon))
+        return state
 
     def formula_threshold(self, fitted: Bytes, reference: Float32s, arl: float) -> float:
         if self.threshold == "adaptive":

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from detectors.base import Scores
 from detectors.model import Model
 from detectors.preprocessing.apply import initial_state, prepare_stream
+from detectors.preprocessing.checks import check_state
 from detectors.reference import as_rows, as_times, seen_by
 
 
@@ -21,6 +22,7 @@ class Scorer:
             self._stream.states[0] = model.first_state()
         else:
             self._state[:] = np.frombuffer(saved, np.float64, self._state.size)
+            check_state(model.plan, self._state)
             state = saved[self._state.nbytes :]
             self._stream.states[0] = model.detector.restore(model.fitted, state, model.channels)
 

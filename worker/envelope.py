@@ -15,9 +15,10 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
-from typing import Any
+from typing import Annotated, Any, TypeVar
 
 import orjson
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from worker.errors import ShiftwatchError
 
@@ -31,6 +32,17 @@ class CorruptError(ShiftwatchError):
 
 class NewerFormatError(ShiftwatchError):
     """The bytes were written by a later release."""
+
+
+class Header(BaseModel):
+    """The fields of one kind's header. A checksum shows only that they are as they were written."""
+
+    model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False)
+
+
+Count = Annotated[int, Field(ge=0, lt=2**62)]
+"""Or an offset. It can be counted on from, and still be stored."""
+Fields = TypeVar("Fields", bound=Header)
 
 
 @dataclass(frozen=True)
@@ -66,6 +78,19 @@ class Envelope:
         end = start + _LENGTH.unpack_from(sealed, _PREFIX.size)[0]
         try:
             header, lengths = orjson.loads(sealed[start:end])
-            return dict(header), [view[a:b] for a, b in pairwise(accumulate([end, *lengths]))]
+            ends = list(accumulate([end, *lengths]))
+            if type(header) is not dict or ends != sorted(ends) or ends[-1] != len(sealed):
+                raise ValueError("the sections do not fill the envelope")
+            return header, [view[a:b] for a, b in pairwise(ends)]
         except (TypeError, ValueError) as error:
             raise CorruptError(f"the {self.name} has an unreadable header") from error
+
+    def read(self, sealed: bytes, fields: type[Fields]) -> tuple[Fields, list[memoryview]]:
+        """As `open`, with the header's types and ranges checked."""
+        header, sections = self.open(sealed)
+        try:
+            return fields.model_validate(header), sections
+        except ValidationError as error:
+            first = error.errors(include_input=False)[0]
+            fault = f"{'.'.join(map(str, first['loc']))}: {first['msg']}"
+            raise CorruptError(f"the {self.name} has an unsound header ({fault})") from None

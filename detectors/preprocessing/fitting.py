@@ -34,7 +34,7 @@ class Traits(NamedTuple):
 def fit_plan(rows: Floats, traits: Traits, *, whitens: bool) -> tuple[Plan, Prepared]:
     """The plan, and the reference as detectors would see it. NaN is a missing reading."""
     n, d = rows.shape
-    rows = _without_blips(rows, traits.categorical)
+    rows = _without_blips(_without_absurdities(rows, traits.categorical), traits.categorical)
     channels = np.zeros(d, CHANNEL)
     channels["label"][list(traits.categorical)] = 1
     levels = np.column_stack([_levels(channels[c], rows[:, c], traits.times) for c in range(d)])
@@ -64,9 +64,17 @@ def standardised(rows: Floats, categorical: Collection[int]) -> Float32s:
     return prepare_stream(plan, rows, None).innovations
 
 
-def _without_blips(rows: Floats, categorical: Collection[int]) -> Floats:
-    """A channel that is constant but for a lone reading or two is constant."""
+def _without_absurdities(rows: Floats, categorical: Collection[int]) -> Floats:
+    """They count as missing."""
     rows = rows.copy()
+    for c in np.flatnonzero((np.abs(rows) >= scaling.ABSURD_RATIO).any(axis=0)):
+        if c not in categorical:
+            rows[scaling.is_absurd(rows[:, c]), c] = np.nan
+    return rows
+
+
+def _without_blips(rows: Floats, categorical: Collection[int]) -> Floats:
+    """A channel that is constant but for a lone reading or two is constant. Changes `rows`."""
     for c, column in enumerate(rows.T):
         places = np.flatnonzero(np.isfinite(column))
         if len(places) < _ENOUGH_FOR_BLIPS or c in categorical:

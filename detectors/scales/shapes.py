@@ -43,7 +43,8 @@ TABLE = _table()
 @inlined
 def shapes_of(innovation: float) -> tuple[float, float, float, float]:
     """Level, spread, skew and peak."""
-    place = (min(max(innovation, -LIMIT), LIMIT - 1e-9) + LIMIT) * STEPS
+    # Written so that NaN, too, has a place in the table.
+    place = (min(innovation, LIMIT - 1e-9) + LIMIT) * STEPS if innovation > -LIMIT else 0.0
     i = int(place)
     far = place - i
     return (

@@ -43,6 +43,12 @@ def unpack(fitted: Bytes) -> tuple[Floats, Float32s]:
     return fitted[:_BODY].view(np.float64), fitted[_BODY:].view(np.float32)
 
 
+def unpack_state(state: Bytes) -> tuple[Floats, Ints, Float32s]:
+    """The two sums, their ages, and the first sample of the pair."""
+    sums, ages, _, earlier = np.split(state, [16, 32, 8 * _STATE])
+    return sums.view(np.float64), ages.view(np.int64), earlier.view(np.float32)
+
+
 @compiled
 def step_all(
     fitted: Bytes,

@@ -29,6 +29,7 @@ from detectors.arrays import Bools, Bytes, Float32s, Floats, Ints
 from detectors.compiled import compiled
 from detectors.histograms.binning import Binning, find_bins
 from detectors.histograms.tails import FULL_WEIGHT, in_units, reach
+from detectors.soundness import within
 from detectors.steps import packing
 from detectors.vectors import filled, lane_sum, load, store, widened
 
@@ -139,7 +140,7 @@ def save(shape: Shape, state: Bytes) -> bytes:
 
 
 def restore(shape: Shape, saved: bytes) -> Bytes | None:
-    """A state that goes on as the saved one would, or None if `saved` is not of this shape."""
+    """A state that goes on as the saved one would, or None if no such state gave `saved`."""
     size = shape.ring_at - 8 * _TALLIED
     tally, symbols = np.split(np.frombuffer(saved, np.uint8), [size])
     held, rest = divmod(len(symbols), shape.histograms)
@@ -147,7 +148,10 @@ def restore(shape: Shape, saved: bytes) -> Bytes | None:
         return None
     state = state_after(shape, symbols.reshape(held, shape.histograms))
     state[8 * _TALLIED : shape.ring_at] = tally
-    return state
+    header, counts = state[: 8 * _HEADER], state[8 * _HEADER : shape.ring_at].view(np.int32)
+    tallied, widening = header.view(np.int64)[_TALLIED], header.view(np.float64)[_WIDENING]
+    sound = 0 <= tallied <= _MOST_TALLIED and 0 <= widening < np.inf and within(counts, 0, tallied)
+    return state if sound else None
 
 
 @compiled

@@ -24,6 +24,7 @@ from detectors.compiled import compiled
 from detectors.draws import draw
 from detectors.kernel import kernel_values
 from detectors.linear import total
+from detectors.soundness import finite, within
 from detectors.steps import packing
 
 _FITTED, _COUNTS = 3, 2
@@ -63,6 +64,15 @@ def in_use(shape: Shape, count: int) -> Bools:
     points = np.arange(shape.capacity) < np.dot(shape.kept, live[:-1])
     doubles = np.append([True] * _COUNTS, [np.outer(live, live)] * 2)
     return np.append(doubles.repeat(8), np.tile(points, shape.channels).repeat(4))
+
+
+def is_sound(shape: Shape, state: Bytes) -> bool:
+    """Whether a stream could have come to these sums and points."""
+    _, tables, points = np.split(
+        state, [8 * _COUNTS, 8 * (_COUNTS + 2 * (len(shape.kept) + 1) ** 2)]
+    )
+    sums = tables.view(np.float64)
+    return finite(sums) and within(sums, 0) and finite(points.view(np.float32))
 
 
 @compiled

@@ -20,6 +20,7 @@ from detectors.arrays import Bools, Bytes, Float32s, Floats, Ints
 from detectors.compiled import compiled, fma
 from detectors.features import FeatureMap, embed
 from detectors.linear import total
+from detectors.soundness import finite, whole
 from detectors.steps import packing
 
 _FITTED, _STATE = 4, 6
@@ -61,6 +62,13 @@ def start(features: FeatureMap, fitted: Bytes) -> Bytes:
     header = np.zeros(_STATE)
     header[[_SEEN, _LAST]] = constants[3], -constants[0] / constants[1]
     return packing.pack(header, mean, mean).copy()
+
+
+def is_sound(state: Bytes, horizon: int) -> bool:
+    """Whether a stream could have come to this state."""
+    header, averages = state[: 8 * _STATE].view(np.float64), state[8 * _STATE :].view(np.float32)
+    counted = whole(header[_SEEN], _LONG_AGO) and whole(header[_AGE], horizon)
+    return counted and finite(header) and finite(averages)
 
 
 @compiled

@@ -126,7 +126,7 @@ def test_exact_cycle_is_quiet_and_its_step_gives_one_alert(name, cycle):
 def test_unusable_record_changes_no_state(at):
     good = [(b"k", json.dumps(row).encode()) for row in series(0, 200).tolist()]
     clean, dirty = Rig(), Rig()
-    clean.process(records(good, start=2))
+    clean.process(records(good[:at]) + records(good[at:], start=at + 2))
     dirty.process(records([*good[:at], (b"k", b"[1, 2]"), (b"other", b"{"), *good[at:]]))
     assert [rejection.reason for rejection in dirty.rejections] == ["wrong_length", "not_json"]
     assert dirty.save() == clean.save()

@@ -44,6 +44,8 @@ def read_models(path: Path) -> list[Binding]:
         while len(prefix := file.read(_LENGTH.size)) == _LENGTH.size:
             (length,) = _LENGTH.unpack(prefix)
             if not length and bindings:
+                if file.read(1):
+                    raise ShiftwatchError(f"{path} is damaged: it goes on past its end")
                 return bindings
             try:
                 bindings.append(Binding.from_bytes(file.read(min(length, path.stat().st_size))))

@@ -2,12 +2,18 @@
 
 from typing import NamedTuple, Self
 
-from worker.envelope import CorruptError, Envelope
+from worker.envelope import CorruptError, Count, Envelope, Header
 
 RESET_PREFIX = b"!reset/"
 """Of a reset's key in the models topic. No monitor's name has this first character."""
 
 _ENVELOPE = Envelope("reset", b"SWRS", 1)
+
+
+class _Header(Header):
+    topic: str
+    topic_id: str
+    offsets: list[Count]
 
 
 class Source(NamedTuple):
@@ -45,12 +51,10 @@ class Reset(NamedTuple):
     @classmethod
     def from_bytes(cls, sealed: bytes) -> Self:
         """Raises CorruptError or NewerFormatError."""
-        header, sections = _ENVELOPE.open(sealed)
-        try:
-            (key,), offsets = sections, tuple(map(int, header["offsets"]))
-            return cls(str(header["topic"]), str(header["topic_id"]), bytes(key), offsets)
-        except (KeyError, TypeError, ValueError) as error:
-            raise CorruptError(f"the reset cannot be read: {error!r}") from error
+        header, sections = _ENVELOPE.read(sealed, _Header)
+        if len(sections) != 1:
+            raise CorruptError("the reset does not say which stream it is for")
+        return cls(header.topic, header.topic_id, bytes(sections[0]), tuple(header.offsets))
 
 
 def reset_key(topic: str, key: bytes) -> bytes:

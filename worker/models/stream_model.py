@@ -11,10 +11,11 @@ import numpy as np
 
 from detectors import Detector, Model, create
 from detectors.model import Panel
-from detectors.preprocessing.plan import Plan, Shape
+from detectors.preprocessing.plan import Plan
 from worker.config.durations import duration_text
 from worker.config.settings import Monitor
 from worker.envelope import CorruptError, Envelope
+from worker.models.stored_panel import ModelHeader, read_panel
 
 _ENVELOPE = Envelope("model", b"SWMD", 1)
 
@@ -68,38 +69,15 @@ class StreamModel:
     @classmethod
     def from_bytes(cls, sealed: bytes) -> Self:
         """Raises CorruptError or NewerFormatError."""
-        header, sections = _ENVELOPE.open(sealed)
+        header, sections = _ENVELOPE.read(sealed, ModelHeader)
         try:
-            packed, *fitted = sections
-            layout = Layout(tuple(header["channels"]), header["array_length"])
-            d, entries = len(layout.channels), header["detectors"]
-            detectors = [create(entry["name"], **entry["parameters"]) for entry in entries]
-            whitens = not all(detector.takes_levels for detector in detectors)
-            shape = Shape(d, int(header["season_bins"]), whitens)
-            plan = Plan(shape, np.frombuffer(packed, np.uint8))
-            models = tuple(
-                Model(
-                    detector,
-                    np.frombuffer(section, np.uint8),
-                    plan,
-                    float(entry["threshold"]),
-                    float(header["arl"]),
-                    int(header["rows"]),
-                    entry["threshold_range"] and tuple(entry["threshold_range"]),
-                    bool(header["learned"]),
-                )
-                for detector, entry, section in zip(detectors, entries, fitted, strict=True)
-            )
-            seconds = header["budget_seconds"]
-            asked = tuple(create(e["name"], **e["asked_parameters"]) for e in entries)
-        except (KeyError, TypeError, ValueError) as error:
+            panel = read_panel(header, sections)
+            asked = tuple(create(e.name, **e.asked_parameters) for e in header.detectors)
+        except (TypeError, ValueError) as error:
             raise CorruptError(f"the model cannot be read: {error}") from error
-        # Compiled code checks no bounds.
-        sound = models and shape.bins >= 0 and len(packed) == shape.plan_size
-        if not sound or any(len(m.fitted) != m.detector.fitted_size(d) for m in models):
-            raise CorruptError("the model's arrays do not have the sizes that its header gives")
+        layout = Layout(tuple(header.channels), header.array_length)
         digest = blake2b(sealed, digest_size=8).hexdigest()
-        return cls(digest, Panel(models), layout, asked, seconds, sealed)
+        return cls(digest, panel, layout, asked, header.budget_seconds, sealed)
 
     def conflict_with(self, monitor: Monitor) -> str | None:
         """How this model contradicts a setting that was stated, not left at its default."""

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import orjson
 
+from detectors import Model
 from worker.models.stream_model import StreamModel
 from worker.pipeline.aftermath import Event
 from worker.pipeline.clock import Clock
@@ -42,18 +43,36 @@ class Scored(NamedTuple):
 
 def change_alert(monitor: str, sample: Scored, event: Event, locate: Locator) -> Alert:
     """The alert for a change, or a recovery, that `sample` decided."""
-    key, model, record, index, (time, *_) = sample
-    detector, source = event.model.detector.name, locate(record.offset)
-    fields = _heading(event.kind, monitor, key, detector, source, record) | {
+    alert = bare_alert(monitor, sample, (event.model, event.statistic), locate, event.kind)
+    model = sample.model
+    alert.fields.update(
+        changed_at=_time(event.changed_at),
+        change_index=max(sample.number - event.span + 1, 0),
+        channels=channel_shares(model.layout.channels, model.panel.plan, event.explanation),
+    )
+    return alert
+
+
+def bare_alert(
+    monitor: str,
+    sample: Scored,
+    crossed: tuple[Model, float],
+    locate: Locator,
+    kind: str = "change",
+) -> Alert:
+    """An alert that names no channel, and dates the change at the deciding sample."""
+    (key, model, record, index, (time, *_)), (crosser, statistic) = sample, crossed
+    detector, source = crosser.detector.name, locate(record.offset)
+    fields: dict[str, Any] = _heading(kind, monitor, key, detector, source, record) | {
         "detector": detector,
-        "statistic": event.statistic,
-        "threshold": event.model.threshold,
+        "statistic": statistic,
+        "threshold": crosser.threshold,
         "model": model.id,
         "detected_at": _time(time),
         "index": index,
-        "changed_at": _time(event.changed_at),
-        "change_index": index - event.span + 1,
-        "channels": channel_shares(model.layout.channels, model.panel.plan, event.explanation),
+        "changed_at": _time(time),
+        "change_index": index,
+        "channels": [],
         "source": source,
     }
     return Alert(key, record.offset, fields)

@@ -3,7 +3,6 @@
 import heapq
 import logging
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
 
 from worker.envelope import CorruptError
 from worker.models.catalog import Edition
@@ -50,16 +49,21 @@ class StreamCache:
                     baseline = self._stored(self._baseline_prefixes[saved.second_baseline] + key)
                 self._life.resume(stream, saved, baseline, edition)
             except CorruptError as error:
-                self._counts["corrupt_states"] += 1
-                log.error("stream %r starts afresh: %s", key, error)
+                self._report(key, error)
         self.streams[key] = stream
         return stream
 
     def stored_streams(self, scan: Scan) -> Iterator[tuple[bytes, SavedStream]]:
-        """Every state in the table. A damaged one is left for `load` to report."""
+        """Every state in the table. One that cannot say how old it is expires at once."""
         for name, sealed in scan(self._state_prefix):
-            with suppress(CorruptError):
-                yield name.removeprefix(self._state_prefix), SavedStream.from_bytes(sealed)
+            key = name.removeprefix(self._state_prefix)
+            try:
+                saved = SavedStream.from_bytes(sealed)
+            except CorruptError as error:
+                self._report(key, error)
+                self.expire(key)
+            else:
+                yield key, saved
 
     def forget_unstarted(self, key: bytes) -> None:
         """Undo a `load` that resumed nothing: under other models, the stored state may hold."""
@@ -111,6 +115,10 @@ class StreamCache:
         clean = (stream for key, stream in self.streams.items() if key not in self.dirty)
         for stream in heapq.nsmallest(len(self.streams) - keep, clean, key=lambda s: s.offset):
             self._life.release(self.streams.pop(stream.key))
+
+    def _report(self, key: bytes, error: CorruptError) -> None:
+        self._counts["corrupt_states"] += 1
+        log.error("stream %r starts afresh: %s", key, error)
 
     def _entries(self, stream: Stream) -> list[Entry]:
         entries = []

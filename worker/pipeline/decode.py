@@ -4,6 +4,7 @@ import json
 import math
 import unicodedata
 from array import array
+from collections.abc import Iterator
 from hashlib import blake2b
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ import orjson
 
 from worker.config.settings import Limits, Monitor
 from worker.pipeline.counts import Counts
+from worker.pipeline.formats import framed_json, unsupported_format
 from worker.pipeline.records import Reason, Record, UnusableError
 from worker.pipeline.times import TIME_FIELDS, parse_time, record_time
 
@@ -50,7 +52,9 @@ class Decoder:
 
     def sample(self, record: Record) -> Sample:
         """Raises UnusableError."""
-        value, limit = record.value or b"", self._limits.message_bytes
+        value, limit = record.value, self._limits.message_bytes
+        if value is None:
+            raise UnusableError(Reason.TOMBSTONE, "the value is null; the stream keeps its state")
         if len(value) > limit:
             detail = _past(len(value), "bytes", "message_bytes", limit)
             raise UnusableError(Reason.MESSAGE_TOO_LARGE, detail)
@@ -96,15 +100,7 @@ class Decoder:
 
     def _channels(self, message: object) -> dict[str, float]:
         found: dict[str, float] = {}
-        pending = [("", message) if type(message) in (dict, list) else ("value", message)]
-        while pending:
-            name, value = pending.pop()
-            if isinstance(value, dict | list):
-                fields = value.items() if isinstance(value, dict) else enumerate(value)
-                # A path is cut just past the limit, so that deep nesting cannot fill memory.
-                prefix = f"{name[: LONGEST_NAME + 1]}." if value is not message else ""
-                pending.extend(reversed([(f"{prefix}{field}", inner) for field, inner in fields]))
-                continue
+        for name, value in _leaves(message):
             reading = _label(value) if name in self._monitor.categorical else _reading(value)
             if reading is not None and self._monitor.watches(name):
                 _check_name(name)
@@ -121,13 +117,18 @@ def parse_json(value: bytes) -> tuple[Any, bool]:
     """The parsed value, and whether it was strict JSON, whose numbers are all finite."""
     try:
         return orjson.loads(value), True
-    except orjson.JSONDecodeError as strict_error:
-        try:
-            # Python's own encoder writes NaN and Infinity, and only its decoder reads them.
-            return json.loads(value.decode("utf-8-sig")), False
-        except (ValueError, RecursionError):
-            detail = f"the value is not JSON: {strict_error.msg}" if value else "the value is empty"
-            raise UnusableError(Reason.NOT_JSON, detail) from None
+    except orjson.JSONDecodeError as error:
+        detail = f"the value is not JSON: {error.msg}" if value else "the value is empty"
+    if framed := framed_json(value):
+        return parse_json(framed)
+    try:
+        # Python's own encoder writes NaN and Infinity, and only its decoder reads them.
+        return json.loads(value.decode("utf-8-sig")), False
+    except (ValueError, RecursionError):
+        pass
+    if advice := unsupported_format(value):
+        raise UnusableError(Reason.UNSUPPORTED_FORMAT, advice)
+    raise UnusableError(Reason.NOT_JSON, detail)
 
 
 def pop_path(message: object, path: str) -> object:
@@ -138,6 +139,27 @@ def pop_path(message: object, path: str) -> object:
         parent, path = path.split(".", 1)
         message = message.get(parent)
     return None
+
+
+def _leaves(message: object) -> Iterator[tuple[str, object]]:
+    """Each scalar with its path, made only when it is reached: a vast message is refused early."""
+    top = message if isinstance(message, dict | list) else {"value": message}
+    pending = [("", _fields(top))]
+    while pending:
+        prefix, fields = pending[-1]
+        for field, value in fields:
+            name = f"{prefix}{field}"
+            if isinstance(value, dict | list):
+                # A path is cut just past the limit, so that deep nesting cannot fill memory.
+                pending.append((f"{name[: LONGEST_NAME + 1]}.", _fields(value)))
+                break
+            yield name, value
+        else:
+            pending.pop()
+
+
+def _fields(holder: dict[str, Any] | list[Any]) -> Iterator[tuple[str | int, object]]:
+    return iter(holder.items()) if isinstance(holder, dict) else enumerate(holder)
 
 
 def _reading(value: Any) -> float | None:

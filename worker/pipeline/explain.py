@@ -20,6 +20,7 @@ _FEWEST_BEFORE = 4
 _MOST_CONSULTED = 8
 _CONVINCING_NATS = 5.0
 _LEAST_VARIANCE = 1e-6
+_GREATEST_WEIGHT = 1e300  # so that their sum is finite
 
 
 class Explanation(NamedTuple):
@@ -114,13 +115,13 @@ def channel_shares(names: tuple[str, ...], plan: Plan, change: Explanation) -> l
     and are not shown.
     """
     watched = np.flatnonzero(np.isfinite(change.unit))
-    weights, labels = change.weights + 1e-12, plan.channels["label"]
-    total = weights[watched].sum()
+    weights = np.nan_to_num(change.weights).clip(0, _GREATEST_WEIGHT) + 1e-12
+    total, labels = weights[watched].sum(), plan.channels["label"]
 
     def moments(c: int, side: Moments) -> dict[str, float | None]:
         mean = change.origin[c] + change.unit[c] * side.mean[c]
         pairs = ("mean", mean), ("std", change.unit[c] * np.sqrt(side.variance[c]))
-        return {key: None if labels[c] or np.isnan(x) else float(x) for key, x in pairs}
+        return {key: None if labels[c] or not np.isfinite(x) else float(x) for key, x in pairs}
 
     return [
         {

@@ -13,12 +13,19 @@ import numpy as np
 from detectors.arrays import Bools, Float32s, Floats, Ints
 from detectors.compiled import compiled
 from detectors.preprocessing.apply import OVERDUE
+from detectors.soundness import finite, require_sound, whole, within
+from worker.pipeline.times import EARLIEST, LATEST
 
 DEPTH = 24
 
 _SEEN, _SINCE, _FROZEN, _HEADER = range(4)
 _STRIDE = 16
 _MEMORY = 512
+
+
+def are_times(values: Floats) -> bool:
+    """Whether each could be a sample's time, or the NaN for none."""
+    return not np.count_nonzero((values < EARLIEST) | (values > LATEST))
 
 
 class Moments(NamedTuple):
@@ -63,6 +70,20 @@ class History(NamedTuple):
         weight, _, variance = self._singles(row)[:3]
         weight[:], variance[:] = min(reference_rows, _MEMORY), varies
         return row
+
+    def check(self, row: Floats) -> None:
+        """Raise ValueError unless a stream could have come to this row."""
+        singles = self._singles(row)
+        require_sound(
+            "the history",
+            whole(row[:_HEADER]),
+            row[_SINCE] <= row[_SEEN],
+            are_times(row[_HEADER : self._levels_start]),
+            finite(singles[:3]),
+            within(singles[0], 0, _MEMORY),
+            within(singles[2], 0),
+            not np.isinf(singles[3:]).any(),
+        )
 
     def append(self, rows: Floats, slot_of: Ints, times: Floats, levels: Float32s) -> None:
         """Add each sample to its stream's row. A missing time is NaN."""

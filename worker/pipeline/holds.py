@@ -13,8 +13,9 @@ import numpy as np
 
 from detectors import Multiscale
 from detectors.arrays import Bools, Floats, Ints
+from detectors.soundness import finite, require_sound, whole
 from worker.pipeline.explain import Explanation
-from worker.pipeline.history import DEPTH, Moments
+from worker.pipeline.history import DEPTH, Moments, are_times
 
 _TRIAL = "window", "elapsed", "first_crossing", "peak", "told", "leader", "shift"
 _REVIEW = "span", "changed_at", "lane"
@@ -44,6 +45,23 @@ def begin_review(hold: np.void, lane: int, ratio: float, span: int, changed_at: 
     """Keep a crossing, with its statistic over its threshold, until the stream has settled."""
     hold["window"], hold["lane"], hold["peak"] = REVIEW, lane, ratio
     hold["span"], hold["changed_at"] = span + REVIEW, changed_at
+
+
+def check(row: Floats, channels: int, lanes: int) -> None:
+    """Raise ValueError unless a stream could be held so. A window with no end would hang it."""
+    if not row.any():
+        return
+    hold = row.view(HOLD)[0]
+    require_sound(
+        "the hold",
+        whole(np.array([hold["window"], hold["elapsed"], hold["first_crossing"]]), _LONGEST),
+        hold["elapsed"] < hold["window"],
+        whole(hold["leader"], channels - 1),
+        whole(hold["lane"], lanes - 1),
+        whole(hold["span"]),
+        finite(np.array([hold["peak"], hold["told"], hold["shift"]])),
+        are_times(np.array([hold["changed_at"]])),
+    )
 
 
 def within_windows(holds: np.ndarray, slot_of: Ints) -> Bools:

@@ -109,7 +109,8 @@ class Lanes:
         """Statistics, spans and thresholds, a row for each detector; and the samples applied.
 
         A statistic is NaN where its detector is not watching. Each detector stops a stream at its
-        own crossing, and the others may run on past it: see `redo`.
+        own crossing, and the others may run on past it: see `redo`. A sample whose statistic is
+        not finite does not count as applied.
         """
         statistics = np.full((len(self), len(slot_of)), np.nan)
         spans, applied = np.zeros(statistics.shape, np.int64), np.ones(len(slot_of), np.bool_)
@@ -118,7 +119,7 @@ class Lanes:
             fed = prepared.ages >= 0 if detector.takes_levels else settled
             scores = detector.step(lane, slot_of[fed], seen_by(detector, prepared)[fed])
             statistics[i, fed], spans[i, fed] = scores
-            applied[fed] &= ~np.isnan(scores.statistic)
+            applied[fed] &= np.isfinite(scores.statistic)
             statistics[i, ~settled] = np.nan
         thresholds = np.array([lane.thresholds[slot_of] for lane in self._lanes])
         return statistics, spans, thresholds, applied

@@ -1,23 +1,27 @@
 """How a stream starts, learns, changes its model, and comes back from storage."""
 
 import logging
-from dataclasses import asdict
-from hashlib import blake2b
 
+import numpy as np
 import orjson
 
 from detectors.baseline import learn_panel
+from detectors.preprocessing.fitting import LEAST_READINGS
 from detectors.preprocessing.plan import Shape
+from detectors.preprocessing.scaling import LARGEST_VALUE
 from detectors.preprocessing.season import LEAST_CYCLES, MOST_BINS
 from worker.config.settings import Limits, Monitor
 from worker.envelope import CorruptError
 from worker.models.catalog import Edition
 from worker.models.stream_model import Layout, StreamModel
-from worker.pipeline.bank import Bank, Kind
+from worker.pipeline.bank import Bank
 from worker.pipeline.channels import Collector, align
 from worker.pipeline.counts import Counts
 from worker.pipeline.decode import Sample
+from worker.pipeline.failures import report_failure
 from worker.pipeline.fitting import fit_options, remarks
+from worker.pipeline.kind import Kind
+from worker.pipeline.recipe import recipe_of
 from worker.pipeline.records import Reason, UnusableError
 from worker.pipeline.rules import Rules
 from worker.pipeline.stream import Phase, SavedStream, Stream, Watch
@@ -43,13 +47,10 @@ class LifeCycle:
         self._record_bytes = record_bytes
         self._counts = counts
         self._detectors = monitor.build_detectors()
+        self._sized = tuple(detector.sized_for(monitor.warmup) for detector in self._detectors)
         self._banks: dict[Kind, Bank] = {}
         self._rules = Rules(monitor.after_alert, monitor.min_effect, monitor.direction)
-        recipe: list[object] = [(detector.name, asdict(detector)) for detector in self._detectors]
-        recipe += [str(monitor.arl), monitor.warmup, monitor.seed, monitor.season]
-        recipe.append(monitor.after_alert)  # a hold must not wait for a baseline long relearned
-        recipe += map(sorted, [monitor.channels, monitor.ignore, monitor.categorical])
-        self.recipe = blake2b(orjson.dumps(recipe), digest_size=8).hexdigest()
+        self.recipe = recipe_of(monitor)
 
     def follow(self, stream: Stream, edition: Edition, sample: Sample) -> None:
         """Put the stream under its model in `edition`, unless `sample` is unusable there."""
@@ -66,20 +67,27 @@ class LifeCycle:
             self._watch(stream, Phase.CALIBRATED, model)
         stream.edition = edition
 
-    def collect(self, stream: Stream, rows: Collector, sample: Sample) -> None:
+    def collect(self, stream: Stream, rows: Collector, sample: Sample, offset: int) -> None:
         """Add a sample to a learning stream, and watch it once it has enough."""
-        monitor = self._monitor
-        rows.add(sample, self._layout_for(rows, sample))
-        if len(rows) >= monitor.warmup:
-            layout, table = rows.table()
-            panel = learn_panel(table, self._detectors, **fit_options(monitor, layout, rows))
-            baseline = StreamModel.of(panel, layout, self._detectors, monitor.budget_seconds)
-            self._watch(stream, Phase.LEARNED, baseline)
-            stream.baseline_is_stored = False
-            for remark in remarks(monitor, rows, baseline):
-                self._counts["remarks"] += 1
-                if self._counts["remarks"] <= _REMARKS_LOGGED:
-                    log.warning("In the warm-up of %r, %s", key_text(stream.key), remark)
+        try:
+            layout = self._layout_for(rows, sample)
+        except UnusableError:
+            # The rows so far may be the ones in the wrong. A refusal leaves no trace, so offsets
+            # decide: the rows give way once their like has been absent longer than it was present.
+            if offset - stream.offset <= stream.offset - stream.learning_since:
+                raise
+            layout = self._layout_for(Collector(), sample)
+            rows = self._begin_again(stream)
+        if not len(rows):
+            stream.learning_since = offset
+        if unknown := rows.add(sample, layout):
+            self._counts["unknown_channels"] += unknown
+        if len(rows) >= self._monitor.warmup:
+            try:
+                self._learn(stream, rows)
+            except Exception as error:
+                report_failure(self._counts, stream.key, "begins its warm-up again", error)
+                self._begin_again(stream)
 
     def resume(
         self, stream: Stream, saved: SavedStream, baseline: bytes | None, edition: Edition
@@ -95,12 +103,14 @@ class LifeCycle:
             self._counts["streams_restarted"] += 1
             return
         elif saved.phase is Phase.LEARNING:
-            stream.activity = Collector(saved.layout, saved.sections)
+            stream.activity, stream.learning_since = self._saved_rows(saved)
             return
         else:
             model = StreamModel.from_bytes(baseline or b"")
             if model.id != saved.model:
                 raise CorruptError("the stored baseline is not the one that the state was under")
+            if model.panel.detectors != self._sized:
+                raise CorruptError("the stored baseline is not of the monitor's detectors")
             stream.baseline_is_stored, stream.second_baseline = True, saved.second_baseline
         try:
             self._watch(stream, saved.phase, model, saved.sections)
@@ -115,26 +125,60 @@ class LifeCycle:
                 del self._banks[watch.bank.kind]
         stream.activity = None
 
+    def _learn(self, stream: Stream, rows: Collector) -> None:
+        monitor, (layout, table) = self._monitor, rows.table()
+        if (np.abs(table) < LARGEST_VALUE).sum(axis=0).max() < LEAST_READINGS:
+            self._begin_again(stream)  # such a baseline would watch nothing, for good
+            return
+        panel = learn_panel(table, self._detectors, **fit_options(monitor, layout, rows))
+        baseline = StreamModel.of(panel, layout, self._detectors, monitor.budget_seconds)
+        for remark in remarks(monitor, rows, baseline):
+            self._counts["remarks"] += 1
+            if self._counts["remarks"] <= _REMARKS_LOGGED:
+                log.warning("In the warm-up of %r, %s", key_text(stream.key), remark)
+        self._watch(stream, Phase.LEARNED, baseline)
+        stream.baseline_is_stored = False
+
+    def _begin_again(self, stream: Stream) -> Collector:
+        self._counts["warmups_restarted"] += 1
+        stream.activity = rows = Collector()
+        return rows
+
+    def _saved_rows(self, saved: SavedStream) -> tuple[Collector, int]:
+        if saved.layout is None or saved.learning_since is None:
+            raise CorruptError("the stream state does not describe its warm-up")
+        try:
+            rows = Collector.restored(saved.layout, saved.sections)
+        except ValueError as error:
+            raise CorruptError(f"the stream state cannot be read: {error}") from error
+        if len(rows) >= self._monitor.warmup:
+            raise CorruptError("the stream state holds more than a warm-up")
+        return rows, saved.learning_since
+
     def _watch(
         self, stream: Stream, phase: Phase, model: StreamModel, saved: list[bytes] | None = None
     ) -> None:
         self.release(stream)
         kind = Kind.of(model.panel)
-        if kind not in self._banks:
-            self._banks[kind] = Bank(kind, self._rules)
-        bank = self._banks[kind]
+        bank = self._banks.get(kind) or Bank(kind, self._rules)
         stream.phase, stream.activity = phase, Watch(model, bank, bank.add(model.panel, saved))
+        self._banks[kind] = bank
 
     def _layout_for(self, rows: Collector, sample: Sample) -> Layout:
         layout = rows.widened_for(sample, self._limits.channels)
         if layout is not rows.layout:
-            self._require_room(self._learning_size(layout))
+            try:
+                self._require_room(self._learning_size(layout))
+            except UnusableError:
+                if rows.knows_any(sample):
+                    return rows.layout
+                raise
         return layout
 
     def _learning_size(self, layout: Layout) -> int:
         """The largest record that a stream learning these channels will ever need."""
         d, warmup = len(layout.channels), self._monitor.warmup
-        detectors = tuple(detector.sized_for(warmup) for detector in self._detectors)
+        detectors = self._sized
         bins = min(warmup // LEAST_CYCLES, MOST_BINS) if self._monitor.season else 0
         shape = Shape(d, bins, not all(detector.takes_levels for detector in detectors))
         fits = sum(detector.fitted_size(d) + _DESCRIPTION for detector in detectors)

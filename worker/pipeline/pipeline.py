@@ -11,12 +11,13 @@ import numpy as np
 
 from worker.config.settings import Limits, Monitor
 from worker.models.catalog import Edition
-from worker.pipeline.alerts import Alert, Scored, change_alert, silent_alert
+from worker.pipeline.alerts import Alert, Scored, bare_alert, change_alert, silent_alert
 from worker.pipeline.bank import Bank
 from worker.pipeline.cache import Lookup, Scan, StreamCache
 from worker.pipeline.channels import Collector, align
 from worker.pipeline.counts import Counts
 from worker.pipeline.decode import Decoder, Sample
+from worker.pipeline.failures import report_failure
 from worker.pipeline.life_cycle import LifeCycle
 from worker.pipeline.muting import MutedKeys
 from worker.pipeline.records import Locator, Record, Rejection, UnusableError
@@ -114,6 +115,11 @@ class Pipeline:
                     outcome.alerts.append(change_alert(self.monitor.name, scored, event, locate))
                 else:
                     self._counts[f"changes_{event.kind}"] += 1
+            for row, cause, crossed in advance.failures:
+                scored = queue.samples[row]
+                report_failure(self._counts, scored.key, "starts again under its model", cause)
+                if crossed:
+                    outcome.alerts.append(bare_alert(self.monitor.name, scored, crossed, locate))
             if self._tracer:
                 for scored, statistics in zip(queue.samples, advance.statistics.T, strict=True):
                     self._tracer(_point(scored, statistics.tolist()))
@@ -172,7 +178,7 @@ class Pipeline:
             queue.times.append(math.nan if sample.time is None else sample.time)
             queue.readings.extend(readings)
         elif isinstance(activity, Collector):
-            self._life.collect(stream, activity, sample)
+            self._life.collect(stream, activity, sample, record.offset)
             if self._tracer:
                 self._tracer(Point(key, stream.count, sample, ()))
         if self._silence:

@@ -17,6 +17,7 @@ import numpy as np
 from detectors.arrays import Bools, Float32s, Floats, Ints
 from detectors.compiled import compiled, inlined
 from detectors.preprocessing.apply import LARGEST_LEVEL, OVERDUE
+from detectors.soundness import finite, require_sound, whole
 from worker.pipeline.explain import Explanation
 
 _COUNT, _STRETCH, _ACTIVE, _HEADER = range(4)
@@ -32,6 +33,13 @@ _LEAST_FORETOLD = 0.4
 def row_size(channels: int) -> int:
     """The length of a stream's row."""
     return _HEADER + _FIELDS * channels
+
+
+def check(row: Floats) -> None:
+    """Raise ValueError unless a stream could have come to this row."""
+    if row.any():
+        fields = row[_HEADER:].reshape(_FIELDS, -1)
+        require_sound("the ramps", whole(row[:_HEADER]), finite(fields[:_ROUGHNESS]))
 
 
 def begin(row: Floats, change: Explanation, latest: Floats) -> None:

@@ -11,11 +11,28 @@ from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from worker.config.settings import Monitor
-from worker.envelope import CorruptError
+from worker.envelope import CorruptError, Count, Header
 from worker.pipeline.clock import Clock
 from worker.pipeline.stream import Heard
+from worker.pipeline.times import StoredSpan, StoredTime
 
 _NEVER = -1.0
+
+
+class _SavedClock(Header):
+    elapsed: StoredSpan
+    now: StoredTime | None
+    settled: bool
+    speaker: Count | None
+    shared_at: StoredSpan | None
+    doubted: StoredTime | None
+    doubted_speaker: Count | None
+
+
+class _Saved(Header):
+    clock: _SavedClock
+    first_offset: Count
+    through: list[float]
 
 
 class LastSample(NamedTuple):
@@ -64,10 +81,13 @@ class Silence:
             self._first_offset = position
             return
         try:
-            self.clock, self._first_offset = Clock(**saved["clock"]), saved["first_offset"]
-            self._silent_through, self._expired_through = saved["through"]
-        except (KeyError, TypeError, ValueError) as error:
-            raise CorruptError(f"the partition's clock cannot be read: {error!r}") from error
+            fields = _Saved.model_validate(saved)
+            self._silent_through, self._expired_through = fields.through
+        except ValueError as error:
+            raise CorruptError(f"the partition's clock cannot be read: {error}") from error
+        if max(fields.through) > fields.clock.elapsed:
+            raise CorruptError("the partition's clock has dealt with times that it has not reached")
+        self.clock, self._first_offset = Clock(**dict(fields.clock)), fields.first_offset
 
     def enrol(self, key: bytes, offset: int, number: int, heard: Heard | None) -> bool:
         """Take in a stored stream, after `resume`. False if it has expired already."""

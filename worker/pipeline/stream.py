@@ -2,13 +2,17 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import NamedTuple, Self
+from typing import Annotated, NamedTuple, Self
 
-from worker.envelope import CorruptError, Envelope
+from pydantic import Field
+
+from worker.envelope import Count, Envelope, Header
 from worker.models.catalog import Edition
+from worker.models.stored_panel import ChannelNames
 from worker.models.stream_model import Layout, StreamModel
 from worker.pipeline.bank import Bank
 from worker.pipeline.channels import Collector
+from worker.pipeline.times import StoredSpan, StoredTime
 
 _ENVELOPE = Envelope("stream state", b"SWST", 1)
 
@@ -45,11 +49,31 @@ class Stream:
     count: int = 0
     phase: Phase = Phase.LEARNING
     activity: Watch | Collector | None = None
+    learning_since: int = 0
+    """The offset of the first sample of the latest warm-up."""
     baseline_is_stored: bool = False
     second_baseline: bool = False
     """Which of the key's two places in the table the baseline is in."""
     heard: Heard | None = None
     """None unless the monitor looks for silence."""
+
+
+class _Layout(Header):
+    channels: ChannelNames
+    array_length: Count | None
+
+
+class _Header(Header):
+    offset: Count
+    first_offset: Count
+    samples: Annotated[Count, Field(ge=1)]
+    phase: Annotated[Phase, Field(strict=False)]
+    recipe: str
+    second_baseline: bool
+    heard: Annotated[tuple[StoredSpan, StoredTime | None], Field(strict=False)] | None
+    model: str | None
+    layout: _Layout | None
+    learning_since: Count | None
 
 
 class SavedStream(NamedTuple):
@@ -65,7 +89,8 @@ class SavedStream(NamedTuple):
     heard: Heard | None
     model: str | None
     layout: Layout | None
-    """While learning."""
+    learning_since: int | None
+    """With `layout`, only while learning."""
     sections: list[bytes]
 
     @classmethod
@@ -81,9 +106,9 @@ class SavedStream(NamedTuple):
             stream.heard,
         )
         if isinstance(watch := stream.activity, Watch):
-            return cls(*common, watch.model.id, None, watch.bank.save(watch.slot))
+            return cls(*common, watch.model.id, None, None, watch.bank.save(watch.slot))
         rows = stream.activity if isinstance(stream.activity, Collector) else Collector()
-        return cls(*common, None, rows.layout, rows.save())
+        return cls(*common, None, rows.layout, stream.learning_since, rows.save())
 
     def to_bytes(self) -> bytes:
         """The table's value."""
@@ -94,20 +119,19 @@ class SavedStream(NamedTuple):
     @classmethod
     def from_bytes(cls, sealed: bytes) -> Self:
         """Raises CorruptError or NewerFormatError."""
-        header, sections = _ENVELOPE.open(sealed)
-        try:
-            layout, heard = header["layout"], header["heard"]
-            return cls(
-                int(header["offset"]),
-                int(header["first_offset"]),
-                int(header["samples"]),
-                Phase(header["phase"]),
-                header["recipe"],
-                bool(header["second_baseline"]),
-                None if heard is None else (float(heard[0]), heard[1]),
-                header["model"],
-                layout and Layout(tuple(layout["channels"]), layout["array_length"]),
-                [bytes(section) for section in sections],
-            )
-        except (LookupError, TypeError, ValueError) as error:
-            raise CorruptError(f"the stream state cannot be read: {error!r}") from error
+        header, sections = _ENVELOPE.read(sealed, _Header)
+        given = header.layout
+        layout = Layout(tuple(given.channels), given.array_length) if given else None
+        return cls(
+            header.offset,
+            header.first_offset,
+            header.samples,
+            header.phase,
+            header.recipe,
+            header.second_baseline,
+            header.heard,
+            header.model,
+            layout,
+            header.learning_since,
+            [bytes(section) for section in sections],
+        )

@@ -1,6 +1,9 @@
 """Reading the time of a sample."""
 
 from datetime import UTC, datetime, timedelta
+from typing import Annotated
+
+from pydantic import Field
 
 from worker.text import EPOCH
 
@@ -8,8 +11,11 @@ TIME_FIELDS = ("ts", "timestamp", "time", "datetime", "@timestamp", "date")
 """Names that are taken for the time, in this order of preference, whatever their case."""
 
 _MICROSECOND = timedelta(microseconds=1)
-# The years 1000 to 9000.
-_EARLIEST, _LATEST = -3.06e16, 2.218e17
+EARLIEST, LATEST = -3.06e16, 2.218e17
+"""The years 1000 to 9000."""
+
+StoredTime = Annotated[float, Field(ge=EARLIEST, le=LATEST)]
+StoredSpan = Annotated[float, Field(ge=0, le=LATEST - EARLIEST)]
 
 
 def parse_time(value: object) -> float | None:
@@ -46,4 +52,4 @@ def record_time(milliseconds: int | None) -> float | None:
 
 
 def _within_range(microseconds: int) -> float | None:
-    return float(microseconds) if _EARLIEST < microseconds < _LATEST else None
+    return float(microseconds) if EARLIEST < microseconds < LATEST else None

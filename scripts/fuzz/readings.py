@@ -1,0 +1,80 @@
+"""A burst of absurd readings at some point of a stream's life."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from random import Random
+from typing import Any, NamedTuple
+
+from scripts.fuzz import fleet
+from scripts.fuzz.fleet import BAD, Fields, Fleet, require
+from worker.calibration.job import Calibration
+from worker.config.settings import Limits, Monitor
+from worker.models.stream_model import StreamModel
+
+HUGE = 1e308, -1e308, 10**400, 2**63, -(2**64), 1e99, 3.4e38, -3.4e38, 1e15
+OTHER: tuple[Any, ...] = math.nan, math.inf, -math.inf, 5e-324, -1e-310, None, "x", [1], {"a": {}}
+STAGES = {"warm-up": (0, 60), "reference": (0, 260), "watched": (100, 300), "hold": (160, 200)}
+"""Where a burst may start."""
+
+_REFERENCE_ROWS, _HELD_FROM = 300, 130
+_MOST_LATE_ALERTS = 30
+
+
+class Burst(NamedTuple):
+    """Some fields of so many messages in a row, each given one of the values."""
+
+    stage: str
+    fields: Sequence[str]
+    values: Sequence[Any]
+    length: int
+
+
+def case(rng: Random) -> str:
+    """The stage that was tried."""
+    values = rng.sample(HUGE + OTHER, rng.choice([1, 1, 2, 6]))
+    fields = rng.choice([["a"], ["b"], ["a", "b"], ["ts"], ["ts", "a", "b"]])
+    burst = Burst(rng.choice(list(STAGES)), fields, values, rng.choice([1, 2, 3, 10, 30, 40]))
+    check(burst, rng.choice(fleet.PANELS), rng.choice(fleet.COMPANIONS), rng)
+    return burst.stage
+
+
+def check(burst: Burst, panel: Sequence[str], companion: str, rng: Random) -> None:
+    """Raises unless the burst leaves the stream, and its neighbour, unharmed."""
+    held, seed = burst.stage == "hold", rng.randrange(2**32)
+    monitor, model = fleet.monitor_for(panel, "hold" if held else "relearn"), None
+    messages = fleet.healthy(seed, companion, (*[_HELD_FROM] * held, *fleet.PULSES))
+    start = rng.randint(*STAGES[burst.stage])
+    spoilt = fleet.healthy(seed + 1, companion) if burst.stage == "reference" else messages
+    for message in spoilt[start : start + burst.length]:
+        message.update({field: rng.choice(burst.values) for field in burst.fields})
+    records = fleet.beside_good(messages)
+    try:
+        with warnings.catch_warnings(action="error", category=RuntimeWarning):
+            if burst.stage == "reference":
+                model = calibrated(monitor, spoilt)
+            whole = Fleet(monitor, model).take(records)
+            cut = Fleet(monitor, model).take_in_pieces(records, rng, near=2 * start)
+        whole.require_contained()
+        require(not whole.counts["stream_failures"], "no stream fails")
+        require(not cut.counts["corrupt_states"], "what was saved can be loaded")
+        require(whole.of(BAD) == cut.of(BAD), "batches and eviction change nothing")
+        require(whole.finds_a_pulse(), "a later change is found")
+        late = [alert for alert in whole.of(BAD)[0] if alert["index"] > fleet.PULSES[0]]
+        require(len(late) <= _MOST_LATE_ALERTS, "the alerts die down")
+    except Exception as error:
+        error.add_note(
+            f"{panel}, {companion}, from row {start}: {burst}".replace("0" * 400, "e400")
+        )
+        raise
+
+
+def calibrated(monitor: Monitor, messages: Sequence[Fields]) -> StreamModel | None:
+    """The model that the job makes of the first few hundred messages."""
+    job = Calibration(monitor, Limits())
+    try:
+        job.read(fleet.beside_good(messages)[1 : 2 * _REFERENCE_ROWS : 2])
+        ((_, fit),) = job.models(pooled=False)
+    finally:
+        job.close()
+    return fit.binding.model if fit.binding else None

@@ -1,0 +1,36 @@
+"""Keeping an unforeseen error to the one stream that met it.
+
+Such an error follows from that stream's samples, so a restarted worker would only meet it again.
+"""
+
+import logging
+
+import numpy as np
+
+from detectors.arrays import Bools, Ints
+from worker.pipeline.counts import Counts
+from worker.text import key_text
+
+log = logging.getLogger(__name__)
+
+_LOGGED = 20
+
+
+def report_failure(counts: Counts, key: bytes, consequence: str, error: Exception) -> None:
+    """Count and log it. Lack of memory is raised again: it is no fault of the stream's."""
+    if isinstance(error, MemoryError):
+        raise error
+    counts["stream_failures"] += 1
+    if counts["stream_failures"] <= _LOGGED:
+        log.error("stream %r %s", key_text(key), consequence, exc_info=error)
+
+
+def unscored(slot_of: Ints, applied: Bools, crossed: Bools) -> Ints:
+    """Each stream's first sample that was not applied, unless a detector crossed before it."""
+    left = np.flatnonzero(~applied)
+    slots, firsts = np.unique(slot_of[left], return_index=True)
+    crossed_at = np.full(slot_of.max() + 1, len(slot_of))
+    _, crossings = np.nonzero(crossed)
+    np.minimum.at(crossed_at, slot_of[crossings], crossings)
+    found: Ints = left[firsts][left[firsts] < crossed_at[slots]]
+    return found
