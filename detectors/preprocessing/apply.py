@@ -10,7 +10,7 @@ from detectors.compiled import compiled, inlined, uncompiled
 from detectors.draws import scrambled
 from detectors.preprocessing import cycle
 from detectors.preprocessing.plan import PER_SAMPLE, Plan, Records, Shape, plan_parts, state_parts
-from detectors.preprocessing.readings import fresh, is_known_stuck, is_overdue
+from detectors.preprocessing.readings import fresh, is_known_stuck, is_overdue, overdue_sign
 from detectors.preprocessing.whitening import LARGEST_INNOVATION, stand_in, whiten
 
 LARGEST_LEVEL = 1e15
@@ -190,7 +190,7 @@ def _prepare(
             if channel.label:
                 innovation = _label(-1.0 if overdue[c] else tracks[c].latest)
             elif overdue[c]:
-                innovation = LARGEST_INNOVATION
+                innovation = LARGEST_INNOVATION * overdue_sign(tracks[c])
             elif math.isnan(innovation):
                 innovation = 0.0 if channel.constant else stand_in(int(header.samples) * d + c)
             innovations[i, c] = innovation

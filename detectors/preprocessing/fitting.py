@@ -67,7 +67,7 @@ def standardised(rows: Floats, categorical: Collection[int]) -> Float32s:
 def _without_absurdities(rows: Floats, categorical: Collection[int]) -> Floats:
     """They count as missing."""
     rows = rows.copy()
-    for c in np.flatnonzero((np.abs(rows) >= scaling.ABSURD_RATIO).any(axis=0)):
+    for c in np.flatnonzero((np.abs(rows) >= scaling.LEAST_ABSURD).any(axis=0)):
         if c not in categorical:
             rows[scaling.is_absurd(rows[:, c]), c] = np.nan
     return rows

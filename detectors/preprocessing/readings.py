@@ -16,6 +16,7 @@ from detectors.preprocessing.scaling import LARGEST_VALUE
 
 _PATIENCE, _GRACE = 3, 20
 _TOGETHER = 2
+_TURN = 128
 _RESOLUTION = 1e-6
 _WILD_RATE, _STEADY_BEFORE = 4.0, 10
 _RUNS = ("repeats", "longest_repeat"), ("gap", "longest_gap")
@@ -78,6 +79,17 @@ def is_overdue(track: Any) -> bool:
     """Whether it has been stuck or missing for far longer than it ever was, with no alert yet."""
     stuck = _is_too_long(track.repeats, track.longest_repeat)
     return stuck or _is_too_long(track.gap, track.longest_gap)
+
+
+@inlined
+def overdue_sign(track: Any) -> float:
+    """1, and by turns -1 for as long as no alert comes.
+
+    A run that began while the stream settled is all that a detector knows as the stream's past.
+    """
+    repeats = track.repeats - _PATIENCE * track.longest_repeat
+    late = max(repeats, track.gap - _PATIENCE * track.longest_gap) - _GRACE
+    return -1.0 if late % (2 * _TURN) >= _TURN else 1.0
 
 
 @inlined

@@ -8,15 +8,16 @@ LARGEST_VALUE = 1e100
 """Readings are clipped to this, so that sums of their squares stay finite."""
 OUTLIER_SPREADS = 8.0
 """A reading further than this from the centre counts, in estimates, as if it were this far."""
-ABSURD_RATIO = 1e12
-"""In a reference, a reading so many times its channel's usual size, and so many times 1."""
+LEAST_ABSURD = 2.0**31 - 1
+"""`is_absurd` holds of nothing smaller."""
 
 _NORMAL_98_PERCENT_RANGE = 4.653
 # A constant channel's spread, as a share of its value: any real move is then a large one.
 _CONSTANT_SPREAD = 1e-6
 _LEAST_UPDATES = 20
 # Instruments and libraries mark a failed reading with 9.9e37, the greatest float32 and the like.
-_ERROR_CODES = 1e30
+_ERROR_CODES, _ABSURD_RATIO = 1e30, 1e12
+_INTEGER_CODES, _CODE_RATIO = (2.0**31 - 1, 2.0**31, 2.0**32 - 1), 1e3
 
 
 def is_absurd(values: Floats) -> Bools:
@@ -26,7 +27,8 @@ def is_absurd(values: Floats) -> Bools:
     if not len(plausible):
         plausible = sizes[sizes < LARGEST_VALUE]
     usual = np.sort(plausible)[(len(plausible) - 1) // 2] if len(plausible) else 0.0
-    absurd: Bools = sizes >= min(ABSURD_RATIO * max(usual, 1.0), LARGEST_VALUE)
+    absurd: Bools = sizes >= min(_ABSURD_RATIO * max(usual, 1.0), LARGEST_VALUE)
+    absurd |= np.isin(sizes, _INTEGER_CODES) & (sizes > _CODE_RATIO * usual)
     return absurd
 
 

@@ -17,18 +17,19 @@ LARGEST_INNOVATION = 1e6
 
 _FEW = 8
 _LEAST_REACH = 3.0
+_INFLATED, _STILL = 1e3, 1e-2
 
 
 @inlined
 def whiten(w: Any, channel: Any, level: float, settled: bool, wanted: float) -> float:
     """NaN until there is a past to predict from. Relearns until it has had `wanted` readings."""
+    if w.spread > _INFLATED * channel.residual_spread and not channel.constant:
+        _deflate(w, channel, level)
     residual = level
     if channel.order:
         for j in range(LAGS):
             residual -= channel.lags[j] * w.past[j]
-        for j in range(LAGS - 1, 0, -1):
-            w.past[j] = w.past[j - 1]
-        w.past[0] = level
+        _remember(w, level)
         w.filled += 1
         if w.filled <= channel.order:
             return math.nan
@@ -53,6 +54,29 @@ def whiten(w: Any, channel: Any, level: float, settled: bool, wanted: float) -> 
     if abs(innovation) > LARGEST_INNOVATION:
         return math.copysign(LARGEST_INNOVATION, innovation)
     return float(innovation)
+
+
+@inlined
+def _deflate(w: Any, channel: Any, level: float) -> None:
+    """Start the estimates again if they were taken from a wild burst, which has ended.
+
+    Innovations would be all alike, and a detector that compares them with their own past deaf.
+    """
+    reach = 0.0
+    for j in range(LAGS):
+        reach = max(reach, abs(level - w.past[j]))
+    if not channel.order:  # or `whiten` keeps the past
+        _remember(w, level)
+    if reach < _STILL * w.spread:
+        w.count = w.squares = 0
+        w.spread = channel.residual_spread
+
+
+@inlined
+def _remember(w: Any, level: float) -> None:
+    for j in range(LAGS - 1, 0, -1):
+        w.past[j] = w.past[j - 1]
+    w.past[0] = level
 
 
 @inlined

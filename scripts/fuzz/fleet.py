@@ -45,8 +45,8 @@ def require(holds: object, promise: str) -> None:
 
 
 def monitor_for(panel: Sequence[str], after_alert: str) -> Monitor:
-    """With a budget whose thresholds are quick to simulate."""
-    settings = {"detectors": panel, "after_alert": after_alert, "warmup": WARMUP, "arl": 2000}
+    """With a budget that leaves few false alarms, each of which could begin a long hold."""
+    settings = {"detectors": panel, "after_alert": after_alert, "warmup": WARMUP, "arl": 1e7}
     return Monitor.model_validate(settings)
 
 

@@ -12,7 +12,7 @@ from worker.calibration.job import Calibration
 from worker.config.settings import Limits, Monitor
 from worker.models.stream_model import StreamModel
 
-HUGE = 1e308, -1e308, 10**400, 2**63, -(2**64), 1e99, 3.4e38, -3.4e38, 1e15
+HUGE = 1e308, -1e308, 10**400, 2**63, -(2**64), 1e99, 3.4e38, -3.4e38, 1e15, 2**32 - 1
 OTHER: tuple[Any, ...] = math.nan, math.inf, -math.inf, 5e-324, -1e-310, None, "x", [1], {"a": {}}
 STAGES = {"warm-up": (0, 60), "reference": (0, 260), "watched": (100, 300), "hold": (160, 200)}
 """Where a burst may start."""
@@ -43,7 +43,9 @@ def check(burst: Burst, panel: Sequence[str], companion: str, rng: Random) -> No
     """Raises unless the burst leaves the stream, and its neighbour, unharmed."""
     held, seed = burst.stage == "hold", rng.randrange(2**32)
     monitor, model = fleet.monitor_for(panel, "hold" if held else "relearn"), None
-    messages = fleet.healthy(seed, companion, (*[_HELD_FROM] * held, *fleet.PULSES))
+    # Each further change prolongs a hold, so that gets time to end.
+    pulses = (_HELD_FROM, fleet.PULSES[-1]) if held else fleet.PULSES
+    messages = fleet.healthy(seed, companion, pulses)
     start = rng.randint(*STAGES[burst.stage])
     spoilt = fleet.healthy(seed + 1, companion) if burst.stage == "reference" else messages
     for message in spoilt[start : start + burst.length]:

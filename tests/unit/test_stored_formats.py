@@ -39,6 +39,17 @@ def test_model_file_round_trips_and_notices_a_cut(tmp_path, model):
         read_models(path)
 
 
+def test_model_file_whose_middle_is_zeroed_does_not_pass_for_a_shorter_one(tmp_path, model):
+    path, binding = tmp_path / "models", Binding("m", b"k", model)
+    with writing_models(path) as add:
+        add(binding)
+        add(binding)
+    content, second = path.read_bytes(), 8 + len(binding.to_bytes())
+    path.write_bytes(content[:second] + bytes(4) + content[second + 4 :])
+    with pytest.raises(ShiftwatchError, match="goes on past its end"):
+        read_models(path)
+
+
 def test_failed_write_leaves_the_old_file(tmp_path):
     path = tmp_path / "models"
     path.write_bytes(b"old")
