@@ -114,7 +114,7 @@ def test_example_configuration_loads():
 
 def test_every_key_is_documented():
     page = (Path(__file__).parents[2] / "docs/configuration.md").read_text()
-    keys = [*Settings.model_fields, *Monitor.model_fields]
+    keys = [*Settings.model_fields.keys() - {"security"}, *Monitor.model_fields]  # has its own page
     keys += [f"limits.{key}" for key in Limits.model_fields]
     assert [key for key in keys if f"`{key}`" not in page] == ["limits"]
 

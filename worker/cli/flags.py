@@ -17,6 +17,7 @@ from worker.errors import ShiftwatchError, UsageError
 from worker.files.dates import DATE_ORDERS
 from worker.files.options import FileOptions
 from worker.files.time_column import TIME_UNITS
+from worker.kafka.cluster import explained
 from worker.kafka.permissions import with_missing_acls
 from worker.pipeline.times import parse_time
 
@@ -57,7 +58,8 @@ def _naming_missing_acls(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def guarded(**flags: Any) -> None:
         try:
-            command(**flags)
+            with explained("go on with Kafka"):  # a producer's fatal error comes from any call
+                command(**flags)
         except UsageError:
             raise
         except ShiftwatchError as error:

@@ -13,13 +13,14 @@ from worker.cli.models import models
 from worker.cli.output import configure_logging
 from worker.cli.produce import produce
 from worker.cli.replay import replay
+from worker.cli.reset import reset
 from worker.cli.run import run
 from worker.errors import ShiftwatchError
 from worker.text import printable
 
 
 @click.group(
-    commands=[demo, run, calibrate, models, replay, produce, alerts, doctor],
+    commands=[demo, run, calibrate, models, replay, produce, alerts, reset, doctor],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="shiftwatch")

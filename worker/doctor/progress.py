@@ -10,6 +10,7 @@ from worker.doctor.tail import Tail
 from worker.envelope import CorruptError, NewerFormatError
 from worker.kafka.acls import Acl
 from worker.kafka.cluster import explained
+from worker.kafka.coordinator import ask_coordinator
 from worker.kafka.topics import existing_topic
 from worker.service.marker import MARKER_KEY, Marker
 
@@ -83,9 +84,11 @@ def _sealed_markers(survey: Survey, changelog: str) -> dict[int, bytes]:
 def _committed(survey: Survey, topic: str) -> dict[int, int]:
     cluster, group = survey.cluster, survey.settings.app_id
     places = [TopicPartition(topic, p) for p in range(survey.partitions[topic])]
+    request = [ConsumerGroupTopicPartitions(group, places)]
+    ask = cluster.admin.list_consumer_group_offsets
     with explained(f"read the offsets of the group {group!r}"):
-        asked = cluster.admin.list_consumer_group_offsets(
-            [ConsumerGroupTopicPartitions(group, places)], request_timeout=cluster.timeout
+        answer = ask_coordinator(
+            cluster, lambda: ask(request, request_timeout=cluster.timeout)[group]
         )
-        found = asked[group].result().topic_partitions
+        found = answer.result().topic_partitions
     return {place.partition: place.offset for place in found if place.offset >= 0}

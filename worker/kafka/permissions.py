@@ -11,6 +11,7 @@ from worker.config.settings import Settings
 from worker.errors import ShiftwatchError
 from worker.kafka.acls import Acl, command_acls
 from worker.kafka.cluster import Cluster, explained
+from worker.kafka.coordinator import ask_coordinator
 
 DENIED = KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError.GROUP_AUTHORIZATION_FAILED
 
@@ -24,14 +25,10 @@ def missing_acls(cluster: Cluster, needs: Iterable[Acl]) -> list[Acl]:
     needs = list(dict.fromkeys(needs))
     if cluster.is_built_in:
         return []
-    admin, answers = cluster.admin, dict[str, Any]()
-    options = {"include_authorized_operations": True, "request_timeout": cluster.timeout}
     with explained("find out this principal's ACLs"):
-        if topics := sorted({need.name for need in needs if need.kind == "topic"}):
-            answers["topic"] = admin.describe_topics(TopicCollection(topics), **options)
-        if groups := sorted({need.name for need in needs if need.kind == "group"}):
-            answers["group"] = admin.describe_consumer_groups(groups, **options)
-        return [need for need in needs if _lacks(cluster, need, answers[need.kind][need.name])]
+        resources = dict.fromkeys((need.kind, need.name) for need in needs)
+        answers = {resource: _describe(cluster, *resource) for resource in resources}
+        return [need for need in needs if _lacks(cluster, need, answers[need.kind, need.name])]
 
 
 def creation_refusal(
@@ -47,7 +44,7 @@ def creation_refusal(
 
 
 def with_missing_acls(
-    error: Exception, command: str, settings: Settings, flags: Mapping[str, object]
+    error: ShiftwatchError, command: str, settings: Settings, flags: Mapping[str, object]
 ) -> ShiftwatchError | None:
     """A better error, if ACLs may be why a command failed. Kafka's denials name no operation."""
     if not settings.bootstrap or not any(words in str(error).lower() for words in _SYMPTOMS):
@@ -61,6 +58,14 @@ def with_missing_acls(
     if not missing:
         return None
     return ShiftwatchError(f"this principal lacks the ACLs: {missing} (it failed with: {error})")
+
+
+def _describe(cluster: Cluster, kind: str, name: str) -> Future[Any]:
+    admin = cluster.admin
+    options = {"include_authorized_operations": True, "request_timeout": cluster.timeout}
+    if kind == "topic":
+        return admin.describe_topics(TopicCollection([name]), **options)[name]
+    return ask_coordinator(cluster, lambda: admin.describe_consumer_groups([name], **options)[name])
 
 
 def _lacks(cluster: Cluster, need: Acl, description: Future[Any]) -> bool:
