@@ -193,3 +193,12 @@ def test_model_switch_is_stored_before_it_is_used(world, raised_model):
     run(world.take(0, 30))
     assert Marker.from_bytes(world.stored[MARKER_KEY]) == Marker("", 0, 8, None)
     assert world.steps.index("rocksdb") < world.steps.index("send alerts")
+
+
+def test_unsound_clock_in_the_marker_is_counted_and_started_again(world):
+    monitor = Monitor(topics=["sensors"], silent_after="1h")
+    start = Marker("", 0, world.catalog.version, 0, {"default": {"clock": "noon"}})
+    partition = partition_in(world, monitor, start)
+    run(partition.open())
+    assert world.counts["corrupt_markers"] == 1
+    assert Marker.from_bytes(world.stored[MARKER_KEY]).clocks["default"]["first_offset"] == 0

@@ -1,8 +1,9 @@
 """Whether the worker can go on from where it stopped."""
 
 from collections.abc import Iterator
+from contextlib import closing
 
-from confluent_kafka import ConsumerGroupTopicPartitions, TopicPartition
+from confluent_kafka import TopicPartition
 
 from worker.doctor.finding import Finding, counted, fault, ok, some, warning
 from worker.doctor.survey import Survey
@@ -10,7 +11,6 @@ from worker.doctor.tail import Tail
 from worker.envelope import CorruptError, NewerFormatError
 from worker.kafka.acls import Acl
 from worker.kafka.cluster import explained
-from worker.kafka.coordinator import ask_coordinator
 from worker.kafka.topics import existing_topic
 from worker.service.marker import MARKER_KEY, Marker
 
@@ -84,11 +84,7 @@ def _sealed_markers(survey: Survey, changelog: str) -> dict[int, bytes]:
 def _committed(survey: Survey, topic: str) -> dict[int, int]:
     cluster, group = survey.cluster, survey.settings.app_id
     places = [TopicPartition(topic, p) for p in range(survey.partitions[topic])]
-    request = [ConsumerGroupTopicPartitions(group, places)]
-    ask = cluster.admin.list_consumer_group_offsets
-    with explained(f"read the offsets of the group {group!r}"):
-        answer = ask_coordinator(
-            cluster, lambda: ask(request, request_timeout=cluster.timeout)[group]
-        )
-        found = answer.result().topic_partitions
+    # The admin client's call for this can crash the process if the coordinator restarts.
+    with closing(cluster.reader(group)) as reader, explained(f"read the offsets of {group!r}"):
+        found = reader.committed(places, cluster.timeout)
     return {place.partition: place.offset for place in found if place.offset >= 0}

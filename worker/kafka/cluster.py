@@ -78,10 +78,10 @@ class Cluster:
         }
         return Producer(self._common | options)
 
-    def reader(self) -> Consumer:
-        """A consumer for `assign`, which joins no group and commits nothing."""
+    def reader(self, group: str | None = None) -> Consumer:
+        """A consumer for `assign` and `committed`, which joins no group and commits nothing."""
         options = {
-            "group.id": self.settings.reader_group,
+            "group.id": group or self.settings.reader_group,
             "enable.auto.commit": False,
             "enable.partition.eof": True,
             "auto.offset.reset": "earliest",

@@ -1,5 +1,6 @@
 """Asking the cluster what this principal may do, without doing any of it."""
 
+import time
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Future
 from typing import Any
@@ -11,11 +12,16 @@ from worker.config.settings import Settings
 from worker.errors import ShiftwatchError
 from worker.kafka.acls import Acl, command_acls
 from worker.kafka.cluster import Cluster, explained
-from worker.kafka.coordinator import ask_coordinator
 
 DENIED = KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError.GROUP_AUTHORIZATION_FAILED
 
 _BROKER_DEFAULT = -1
+# As on a new cluster, where the first question makes Kafka set up its offsets topic.
+_NOT_YET = (
+    KafkaError.COORDINATOR_LOAD_IN_PROGRESS,
+    KafkaError.COORDINATOR_NOT_AVAILABLE,
+    KafkaError.NOT_COORDINATOR,
+)
 # Both clients' words for a denial, and ours for a topic that a denial may be hiding.
 _SYMPTOMS = "authoriz", "does not exist", "has not appeared"
 
@@ -65,7 +71,13 @@ def _describe(cluster: Cluster, kind: str, name: str) -> Future[Any]:
     options = {"include_authorized_operations": True, "request_timeout": cluster.timeout}
     if kind == "topic":
         return admin.describe_topics(TopicCollection([name]), **options)[name]
-    return ask_coordinator(cluster, lambda: admin.describe_consumer_groups([name], **options)[name])
+    deadline = time.monotonic() + cluster.timeout
+    while True:
+        answer: Future[Any] = admin.describe_consumer_groups([name], **options)[name]
+        error = answer.exception()
+        if error is None or error.args[0].code() not in _NOT_YET or time.monotonic() > deadline:
+            return answer
+        time.sleep(0.1)
 
 
 def _lacks(cluster: Cluster, need: Acl, description: Future[Any]) -> bool:

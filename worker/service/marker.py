@@ -2,11 +2,19 @@
 
 from typing import Any, NamedTuple, Self
 
-from worker.envelope import CorruptError, Envelope
+from worker.envelope import Count, Envelope, Header
 
 MARKER_KEY = b"partition"
 
 _ENVELOPE = Envelope("partition marker", b"SWPM", 1)
+
+
+class _Header(Header):
+    topic_id: str
+    position: Count
+    models: Count
+    scored_until: Count | None
+    clocks: dict[str, dict[str, Any]] | None
 
 
 class Marker(NamedTuple):
@@ -29,8 +37,5 @@ class Marker(NamedTuple):
     @classmethod
     def from_bytes(cls, sealed: bytes) -> Self:
         """Raises CorruptError or NewerFormatError."""
-        header, _ = _ENVELOPE.open(sealed)
-        try:
-            return cls(**header)
-        except TypeError as error:
-            raise CorruptError(f"the partition marker cannot be read: {error}") from error
+        header, _ = _ENVELOPE.read(sealed, _Header)
+        return cls(**dict(header))

@@ -5,6 +5,7 @@ import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+from worker.envelope import CorruptError
 from worker.faust_bridge.batch import Batch, Place
 from worker.faust_bridge.group import Group
 from worker.faust_bridge.table import TableLostError
@@ -52,7 +53,12 @@ class Partition:
         ]
         for pipeline in self._pipelines:
             clock = (start.clocks or {}).get(pipeline.monitor.name)
-            pipeline.resume(clock, start.position, store.table.scan)
+            try:
+                pipeline.resume(clock, start.position, store.table.scan)
+            except CorruptError as error:
+                counts["corrupt_markers"] += 1
+                log.error("%s counts silence from now: %s", place, error)
+                pipeline.resume(None, start.position, store.table.scan)
 
     async def open(self) -> None:
         """Store the starting point, which fences former owners, and ask for records."""
