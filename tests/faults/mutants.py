@@ -66,12 +66,12 @@ WRONG = r"\d+ (alerts|states) "
 MUTANTS = {
     "alerts_not_awaited": Mutant(
         slices_in_order("ownership", "changelog", "rocksdb"),
-        ("kill_before_rocksdb",) * 2,
+        ("kill_before_rocksdb",) * 5,
         r"\d+ alerts are missing",
     ),
     "alerts_after_changelog": Mutant(
         slices_in_order("ownership", "changelog", "alerts", "rocksdb"),
-        ("kill_before_rocksdb",) * 2,
+        ("kill_before_rocksdb",) * 5,
         r"\d+ alerts are missing",
     ),
     "no_ownership_check": Mutant(
@@ -84,7 +84,7 @@ MUTANTS = {
     "no_rocksdb": Mutant(slices_in_order("alerts", "ownership", "changelog"), ("rest",) * 4, WRONG),
     "rocksdb_before_changelog": Mutant(
         slices_in_order("alerts", "ownership", "rocksdb", "changelog"),
-        ("kill_before_changelog",) * 4,
+        ("kill_before_changelog",) * 6,
         WRONG,
     ),
     "no_commit": Mutant(no_commit, (), "timed out waiting for the group's offsets"),

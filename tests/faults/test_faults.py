@@ -43,7 +43,7 @@ def test_lost_leader_changes_nothing(tmp_path):
     assert_undisturbed(tmp_path, ["lose_leader"], size=3)
 
 
-@pytest.mark.parametrize("name", ["alerts_not_awaited", "commit_first"])
+@pytest.mark.parametrize("name", ["no_changelog", "commit_first"])
 def test_harness_catches_a_wrong_checkpoint(tmp_path, name):
     with cluster(tmp_path, 1) as nodes, Run(nodes, tmp_path, 1, OUTAGE, name) as run:
         wrong, _ = disturb(run, MUTANTS[name].faults)
