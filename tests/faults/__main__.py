@@ -1,5 +1,6 @@
 """The long run of the fault harness. See scripts/faults."""
 
+import logging
 import random
 import re
 import shutil
@@ -61,6 +62,7 @@ def attempt(size, names, seed, outage, mutant="none"):
 @click.option("--seed", default=0, show_default=True)
 def main(count, only, outage, mutants, seed):
     """Disturb real workers on real Kafka, and compare each run with an undisturbed one."""
+    logging.getLogger("librdkafka").disabled = True
     started, failures, total = time.monotonic(), 0, Counter()
     if mutants:
         for name, mutant in MUTANTS.items():

@@ -74,9 +74,15 @@ def test_recreated_sensor_topic_stops_the_worker_until_its_state_is_deleted(app)
     assert "samples=21" in worker.log
 
 
-def test_deleted_sensor_topic_stops_the_worker(app):
-    sensors = app.topic("sensors")
+def test_deleted_changelog_or_sensor_topic_stops_the_worker(app):
+    sensors = app.topic("sensors", 1)
+    app.send(sensors, interleaved({"k": series(0, 10)}))
+    worker = app.start("--topic", sensors)
+    app.wait_for_commit(sensors, 10)
+    delete(app, changelog := f"{app.app_id}.state.{sensors}")
+    assert f"the topic '{changelog}' has been deleted" in last_words(worker)
     worker = app.start("--topic", sensors).wait_for_log("watching")
+    assert "offset 10, and its changelog is empty" in worker.log
     delete(app, sensors)
     assert f"the topic '{sensors}' has been deleted" in last_words(worker)
 

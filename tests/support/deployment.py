@@ -82,7 +82,9 @@ class Deployment:
         self.bootstrap = bootstrap
         self.folder = folder
         self.app_id = f"test-{uuid.uuid4().hex[:8]}"
-        self.admin = AdminClient({"bootstrap.servers": bootstrap})
+        # A broker that a test has stopped would fill the output with reconnections.
+        self._client = {"bootstrap.servers": bootstrap, "log_level": 2}
+        self.admin = AdminClient(self._client)
         self.workers = []
 
     def topic(self, name, partitions=2, **config):
@@ -117,8 +119,8 @@ class Deployment:
 
     def producer(self, **options):
         options = {key.replace("_", "."): value for key, value in options.items()}
-        common = {"bootstrap.servers": self.bootstrap, "message.max.bytes": 10_000_000}
-        return Producer(common | {"enable.idempotence": True} | options)
+        common = {"message.max.bytes": 10_000_000, "enable.idempotence": True}
+        return Producer(self._client | common | options)
 
     def send(self, topic, records, timestamp=0, **options):
         producer, errors = self.producer(**options), []
@@ -132,7 +134,7 @@ class Deployment:
     def _consumer(self, group):
         options = {"group.id": group, "enable.auto.commit": False, "enable.partition.eof": True}
         options |= {"auto.offset.reset": "earliest", "fetch.wait.max.ms": 20}
-        return Consumer({"bootstrap.servers": self.bootstrap} | options)
+        return Consumer(self._client | options)
 
     def _partitions(self, topic):
         return set(self.admin.list_topics(topic, 30).topics[topic].partitions)

@@ -36,7 +36,15 @@ async def resume_point(place: Place, context: Context, group: Group, store: Stor
         position = max(marker.position, min(committed or 0, end))
     else:
         position = end if context.settings.start == "latest" else first
-        position = committed if committed is not None and committed <= end else position
+        if committed is not None and committed <= end:
+            position = committed
+            if position > first and not store.table.next_offset:
+                log.warning(
+                    "%s goes on from the group's offset %d, and its changelog is empty: "
+                    "every stream starts afresh",
+                    place,
+                    position,
+                )
         marker = Marker(topic_id, position, models.catalog.version, position)
     if position < first:
         context.counts["expired_offsets"] += first - position
