@@ -1,4 +1,4 @@
-"""One reading, `{name: "pump", pressure: 1.2, temp: 71.3}`, as each format's specification has it."""
+"""One reading, `{name: "pump", pressure: 1.2, temp: 71.3}`, as each format specifies it."""
 
 import struct
 
