@@ -113,11 +113,11 @@ class Fleet:
         alone = _good_alone(self.monitor.model_dump_json(exclude_unset=True))
         require(self.of(GOOD) == alone, "the good key is as it would be alone")
 
-    def finds_a_pulse(self) -> bool:
+    def finds_a_pulse(self, pulses: Sequence[int] = PULSES) -> bool:
         """Whether the bad key had an alert in a pulse, which shows `a` as high."""
         return any(
             alert["type"] == "change"
-            and any(0 <= alert["source"]["line"] // 2 - 1 - at < _PULSE_ROWS for at in PULSES)
+            and any(0 <= alert["source"]["line"] // 2 - 1 - at < _PULSE_ROWS for at in pulses)
             and any(_has_risen(channel) for channel in alert["channels"])
             for alert in self.of(BAD)[0]
         )

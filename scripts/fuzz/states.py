@@ -50,12 +50,14 @@ def check(panel: Sequence[str], rng: Random) -> str:
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         after.take(records[stop:])
     after.require_contained()
+    # The first change counts if it is still to come: its hold may last through all the others.
+    found = after.finds_a_pulse([at for at in (_CHANGE, *fleet.PULSES) if 2 * at > stop])
     if after.counts["corrupt_states"]:
-        require(after.finds_a_pulse(), f"a later change is found by {panel}")
+        require(found, f"a later change is found by {panel}")
         return "refused"
     if after.counts["stream_failures"]:
         return "failed and restarted"
-    return "harmless" if after.finds_a_pulse() else "unnoticed and deaf"
+    return "harmless" if found else "unnoticed and deaf"
 
 
 @cache

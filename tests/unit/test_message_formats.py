@@ -16,7 +16,7 @@ def rejection_of(value):
     rig.process(records([(b"k", value)]))
     assert not rig.save()
     (rejection,) = rig.rejections
-    assert rig.counts == {f"rejected.{rejection.reason}": 1}
+    assert +rig.counts == {f"rejected.{rejection.reason}": 1}
     return rejection
 
 

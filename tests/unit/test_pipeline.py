@@ -137,7 +137,7 @@ def test_stream_that_would_outgrow_a_limit_is_refused_at_its_start():
     rig.process(raw_stream([[1.0] * 100]))
     assert not rig.save()
     narrow = Rig(limits=Limits(channels=2))
-    narrow.process(raw_stream([{"a": 1, "b": 1}, {"c": 1}]))
+    narrow.process(raw_stream([{"a": 1, "b": 1}, {"a": 2, "b": 2}, {"c": 1}]))
     reasons = [rejection.reason for rejection in rig.rejections + narrow.rejections]
     assert reasons == ["state_too_large", "too_many_channels"]
 
