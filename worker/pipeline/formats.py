@@ -43,7 +43,10 @@ def _format_name(value: bytes) -> str | None:
     odd = len(_NOT_TEXT.findall(opening))
     if odd and len(value) >= _SHORTEST_PROTOBUF and _is_protobuf(value, 0):
         return "Protobuf, by the look of it"
-    if len(value) >= _SHORTEST_BINARY and odd >= _BINARY_SHARE * len(opening):
+    # Strings and round numbers make much of a record printable. Text in another encoding has
+    # undecodable bytes too, but no control characters beside them.
+    mixed = 0 < opening.count("\ufffd") < odd
+    if len(value) >= _SHORTEST_BINARY and (mixed or odd >= _BINARY_SHARE * len(opening)):
         return "binary, perhaps Avro with no framing"
     return None
 
