@@ -146,12 +146,42 @@ def compacted_topic(app):
     return topic, survivors
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="module", autouse=True)
 def site(broker, tmp_path_factory):
+    """Its worker starts while the first tests, of `calibrate`, run."""
     with closing(Deployment(broker, tmp_path_factory.mktemp("input"))) as app:
         site = Site(app)
         yield site
         site.worker.stop()
+
+
+def check_calibration(app, topics, counted):
+    """`calibrate` gives the models of just these records. An id is a digest of a whole model."""
+    path = app.folder / "models"
+    app.command("calibrate", *(f"--topic={topic}" for topic in topics), "--out", path)
+    with closing(Calibration(Monitor(), Limits())) as job:
+        job.read(counted)
+        expected = {key: fit.binding.model for key, fit in job.models(pooled=False)}
+    assert {b.key: b.model.id for b in read_models(path)} == {k: m.id for k, m in expected.items()}
+    return {key: model.panel.rows for key, model in expected.items()}
+
+
+def test_calibrate_reads_every_codec_and_any_headers(app):
+    topic = app.topic("reference", 1, retention_ms=-1)
+    counted = write_odd_headers(app, topic, interleaved({"k": series(5, 200)}))
+    for seed, codec in enumerate(CODECS):
+        with app.configured(topic, compression_type=codec):
+            counted += write_compressed(app, topic, codec, interleaved({"k": series(seed, 100)}))
+    assert check_calibration(app, [topic], counted) == {b"k": 600}
+
+
+def test_calibrate_reads_only_what_is_committed_and_waits_for_no_open_transaction(app):
+    topics = [app.topic(name, 1, retention_ms=-1) for name in ("reference", "only-open")]
+    counted = write_transactions(app, topics[0], interleaved({"k": series(1, 120)}))
+    with transaction(producer := transactional(app, "slow"), commits=True):
+        for topic in topics:
+            write(producer, topic, wild())
+        assert check_calibration(app, topics, counted) == {b"k": 120}
 
 
 def changes(alerts):
@@ -284,37 +314,3 @@ def test_stream_too_wide_for_a_default_changelog_is_refused_and_its_neighbour_go
     counted = site.send("cramped", interleaved({"k": series(1, 600, [550])}))
     assert changes(site.check("cramped", counted, DEFAULT)) == [550]
     assert [letter["reason"] for letter in site.dead_letters("cramped")] == ["state_too_large"] * 3
-
-
-def check_calibration(app, topics, counted):
-    """`calibrate` gives the models of just these records. An id is a digest of a whole model."""
-    path = app.folder / "models"
-    app.command("calibrate", *(f"--topic={topic}" for topic in topics), "--out", path)
-    with closing(Calibration(Monitor(), Limits())) as job:
-        job.read(counted)
-        expected = {key: fit.binding.model for key, fit in job.models(pooled=False)}
-    assert {b.key: b.model.id for b in read_models(path)} == {k: m.id for k, m in expected.items()}
-    return {key: model.panel.rows for key, model in expected.items()}
-
-
-def test_calibrate_reads_every_codec_and_any_headers(app):
-    topics = {
-        codec: app.topic(codec, 1, retention_ms=-1, compression_type=codec) for codec in CODECS
-    }
-    counted = []
-    for seed, (codec, topic) in enumerate(topics.items()):
-        counted += write_compressed(app, topic, codec, interleaved({codec: series(seed, 200)}))
-    topics["headers"] = app.topic("headers", 1, retention_ms=-1)
-    counted += write_odd_headers(app, topics["headers"], interleaved({"headers": series(5, 200)}))
-    rows = check_calibration(app, topics.values(), counted)
-    assert rows == {name.encode(): 200 for name in topics}
-
-
-def test_calibrate_reads_only_what_is_committed_and_waits_for_no_open_transaction(app):
-    topics = [app.topic(name, 1, retention_ms=-1) for name in ("aborted", "open", "only-open")]
-    counted = write_transactions(app, topics[0], interleaved({"k": series(1, 120)}))
-    counted += write(app.producer(), topics[1], interleaved({"j": series(2, 150)}))
-    with transaction(producer := transactional(app, "slow"), commits=True):
-        for topic in topics[1:]:
-            write(producer, topic, wild("j"))
-        assert check_calibration(app, topics, counted) == {b"k": 120, b"j": 150}
