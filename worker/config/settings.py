@@ -270,6 +270,12 @@ class Settings(Section):
         """The changelog of a sensor topic's table."""
         return f"{self.app_id}.state.{topic}"
 
+    def require_topics(self) -> None:
+        """Raise UsageError unless every monitor has a sensor topic."""
+        for monitor in self.monitors:
+            if not monitor.topics:
+                raise UsageError(f"monitor {monitor.name!r} has no sensor topic; pass --topic")
+
     def only_monitor(self) -> Monitor:
         """The monitor, for a command that works on one."""
         if len(self.monitors) > 1:

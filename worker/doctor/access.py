@@ -16,7 +16,8 @@ def check_acls(survey: Survey) -> Iterator[Finding]:
         note = ", which looks missing without it" * hidden
         yield fault(
             f"this principal lacks {need}{note}",
-            f"kafka-acls.sh --add --allow-principal User:NAME --operation {need.operation} "
+            f"kafka-acls.sh --bootstrap-server {survey.settings.servers} --command-config FILE "
+            f"--add --allow-principal User:NAME --operation {need.operation} "
             f"--{need.kind} {need.name}",
         )
     if not survey.lacking:

@@ -10,11 +10,11 @@ from worker.doctor.models import check_models
 from worker.doctor.progress import check_progress
 from worker.doctor.records import check_records
 from worker.doctor.survey import Survey
-from worker.doctor.topic_settings import CHANGELOG, MODELS, OUTPUT
 from worker.doctor.topics import check_input, check_own
-from worker.errors import ShiftwatchError, UsageError
+from worker.errors import ShiftwatchError
 from worker.kafka.cluster import Cluster
 from worker.kafka.contact import NoContactError
+from worker.kafka.roles import CHANGELOG, MODELS, OUTPUT
 from worker.kafka.security import security_options
 
 Check = tuple[str, Iterator[Finding]]
@@ -22,9 +22,7 @@ Check = tuple[str, Iterator[Finding]]
 
 def examine(settings: Settings) -> Iterator[tuple[str, Finding]]:
     """Each finding with the name of its check, as it is made. Raises UsageError before any."""
-    for monitor in settings.monitors:
-        if not monitor.topics:
-            raise UsageError(f"monitor {monitor.name!r} has no sensor topic; pass --topic")
+    settings.require_topics()
     servers = settings.servers
     security_options(settings.security)  # reads the section's files
     monitors = counted(len(settings.monitors), "monitor")

@@ -42,7 +42,8 @@ def check_models(survey: Survey) -> Iterator[Finding]:
         yield warning(
             f"no monitor here is named {some(map(repr, strangers))}, "
             f"so the worker ignores {counted(strangers.total(), 'model')}",
-            "calibrate under the monitor's present name, and use `shiftwatch models withdraw`",
+            "if the monitor has been renamed, calibrate under its present name, and use "
+            "`shiftwatch models withdraw`",
         )
     for monitor in monitors.values():
         has = f"the monitor {monitor.name!r} has {counted(usable[monitor.name], 'usable model')}"

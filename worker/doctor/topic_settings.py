@@ -1,30 +1,15 @@
 """Whether one of the worker's topics keeps what is written to it."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from confluent_kafka import KafkaException
 from confluent_kafka.admin import ConfigResource, ResourceType
 
 from worker.doctor.finding import Finding, counted, fault, some, warning
 from worker.doctor.survey import Survey
-from worker.kafka.cluster import LARGEST_RECORD, explained
+from worker.kafka.cluster import explained
 from worker.kafka.permissions import DENIED
-from worker.kafka.topics import DEFAULT_RECORD
-
-
-class Role(NamedTuple):
-    """What a kind of topic needs."""
-
-    policy: str
-    least_record: int
-    """Below this many bytes, the worker refuses the topic."""
-    usual_record: int
-
-
-OUTPUT = Role("delete", 0, DEFAULT_RECORD)
-MODELS = Role("compact", 0, LARGEST_RECORD)
-CHANGELOG = Role("compact", 2**16, LARGEST_RECORD)
+from worker.kafka.roles import DEFAULT_RECORD, Role
 
 
 def check_settings(survey: Survey, name: str, role: Role) -> Iterator[Finding]:
@@ -42,19 +27,20 @@ def check_settings(survey: Survey, name: str, role: Role) -> Iterator[Finding]:
                 "grant this principal DescribeConfigs on it",
             )
             return
-    yield from _cleanup(name, role, config["cleanup.policy"])
+    yield from _cleanup(name, role, config)
     yield from _record_size(survey, name, role, int(config["max.message.bytes"]))
     yield from _replication(survey, name, config)
 
 
-def _cleanup(name: str, role: Role, policy: str) -> Iterator[Finding]:
-    remedy = f"set cleanup.policy={role.policy} on it"
-    if role.policy == "compact" and policy != "compact":
-        yield fault(
-            f"{name!r} has cleanup.policy={policy}, so Kafka deletes what the worker needs", remedy
+def _cleanup(name: str, role: Role, config: dict[str, str]) -> Iterator[Finding]:
+    if wrong := role.policy_fault(config["cleanup.policy"]):
+        yield fault(f"{name!r} {wrong}", f"set cleanup.policy={role.policy} on it")
+    elif (lag := int(config.get("min.compaction.lag.ms") or 0)) < role.compaction_lag:
+        yield warning(
+            f"{name!r} has min.compaction.lag.ms={lag}, so Kafka may erase a replaced record "
+            "that a recovering worker needs",
+            f"set min.compaction.lag.ms={role.compaction_lag} on it",
         )
-    elif role.policy != "compact" and "compact" in policy:
-        yield fault(f"{name!r} is compacted, so a key's next record erases its last", remedy)
 
 
 def _record_size(survey: Survey, name: str, role: Role, size: int) -> Iterator[Finding]:

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 from worker.doctor.finding import Finding, counted, fault, ok, some, warning
 from worker.doctor.survey import Survey
-from worker.doctor.topic_settings import Role, check_settings
+from worker.doctor.topic_settings import check_settings
 from worker.kafka.permissions import DENIED, creation_refusal
+from worker.kafka.roles import Role
 
 
 def check_input(survey: Survey, name: str) -> Iterator[Finding]:
@@ -45,10 +46,11 @@ def check_own(survey: Survey, name: str, role: Role, source: str | None) -> Iter
 
 def _absent(survey: Survey, name: str, role: Role, partitions: int | None) -> Iterator[Finding]:
     if not survey.settings.manage_topics:
-        shape = f"{counted(partitions, 'partition')} and " if partitions else ""
+        shape = [counted(partitions, "partition")] if partitions else []
+        shape += map("=".join, ({"cleanup.policy": role.policy} | role.config).items())
         yield fault(
             f"{name!r} does not exist, and manage_topics is false",
-            f"create it with {shape}cleanup.policy={role.policy}, or set manage_topics to true",
+            f"create it with {', '.join(shape)}; or set manage_topics to true",
         )
     elif (refusal := creation_refusal(survey.cluster, name, partitions or 1)) is None:
         yield ok(f"{name!r} does not exist yet; the worker will create it")

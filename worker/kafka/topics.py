@@ -11,24 +11,12 @@ from confluent_kafka.admin import ConfigResource, ResourceType
 from confluent_kafka.cimpl import NewPartitions, NewTopic
 
 from worker.errors import ShiftwatchError
-from worker.kafka.cluster import LARGEST_RECORD, Cluster, explained
+from worker.kafka.cluster import Cluster, explained
+from worker.kafka.roles import CHANGELOG, DEFAULT_RECORD, MODELS, OUTPUT, Role
 
 log = logging.getLogger(__name__)
 
-DEFAULT_RECORD = 2**20
-_LEAST_CHANGELOG_RECORD = 2**16
 _BROKER_DEFAULT = -1
-_COMPACTED = {"cleanup.policy": "compact", "max.message.bytes": str(LARGEST_RECORD)}
-# A restarted worker needs the models that the crashed one had, even if they have been replaced.
-_MODELS = _COMPACTED | {"min.compaction.lag.ms": str(86_400_000)}
-_CHANGELOG = _COMPACTED | {
-    # Time for a stray record to be repaired, before it erases the true one.
-    "min.compaction.lag.ms": str(60_000),
-    # Kafka never compacts the active segment, so a large one makes recovery read old checkpoints.
-    "segment.bytes": str(32 * 2**20),
-    "segment.ms": str(3_600_000),
-    "min.cleanable.dirty.ratio": "0.1",
-}
 
 
 class Topic(NamedTuple):
@@ -79,22 +67,22 @@ def _described(found: Any) -> Topic:
 
 def plain_topic(cluster: Cluster, name: str, partitions: int = _BROKER_DEFAULT) -> Topic:
     """A topic with the broker's defaults, created if need be."""
-    return _own_topic(cluster, name, partitions, {})
+    return _own_topic(cluster, name, partitions, OUTPUT)
 
 
 def models_topic(cluster: Cluster) -> Topic:
     """The compacted models topic, created if need be. Only its partition 0 is used."""
-    return _own_topic(cluster, cluster.settings.models, 1, _MODELS)
+    return _own_topic(cluster, cluster.settings.models, 1, MODELS)
 
 
 def changelog_topic(cluster: Cluster, source: Topic) -> Topic:
     """The changelog of a sensor topic, created if need be, partition for partition."""
     name = cluster.settings.changelog(source.name)
-    topic = _own_topic(cluster, name, source.partitions, _CHANGELOG)
-    if topic.record_bytes < _LEAST_CHANGELOG_RECORD:
+    topic = _own_topic(cluster, name, source.partitions, CHANGELOG)
+    if topic.record_bytes < CHANGELOG.least_record:
         raise ShiftwatchError(
             f"the topic {name!r} takes records of {topic.record_bytes} bytes, too few for a "
-            f"stream's state; set max.message.bytes={LARGEST_RECORD}"
+            f"stream's state; set max.message.bytes={CHANGELOG.usual_record}"
         )
     counts = (
         f"{source.name!r} has {source.partitions} partitions and its changelog {name!r} has "
@@ -115,29 +103,20 @@ def changelog_topic(cluster: Cluster, source: Topic) -> Topic:
     return topic._replace(partitions=source.partitions)
 
 
-def _own_topic(cluster: Cluster, name: str, partitions: int, config: dict[str, str]) -> Topic:
+def _own_topic(cluster: Cluster, name: str, partitions: int, role: Role) -> Topic:
     if cluster.is_built_in:  # there, a topic appears when it is asked about
         cluster.admin.list_topics(name, cluster.timeout)
     if cluster.is_built_in or not cluster.settings.manage_topics:
         return existing_topic(cluster, name, "create it, or set manage_topics to true")
     if name not in cluster.partition_counts():
-        _create(cluster, name, partitions, config)
+        _create(cluster, name, partitions, role.config)
     topic = existing_topic(cluster, name, "it was created, but has not appeared; try again")
     with explained(f"read the configuration of the topic {name!r}"):
         resource = ConfigResource(ResourceType.TOPIC, name)
         pending = cluster.admin.describe_configs([resource], request_timeout=cluster.timeout)
         actual = {key: entry.value for key, entry in pending[resource].result().items()}
-    wanted, policy = config.get("cleanup.policy"), actual["cleanup.policy"]
-    if wanted and policy != wanted:
-        raise ShiftwatchError(
-            f"the topic {name!r} has cleanup.policy={policy}, under which Kafka deletes what "
-            f"Shiftwatch needs; set cleanup.policy={wanted}"
-        )
-    if not wanted and "compact" in policy:
-        raise ShiftwatchError(
-            f"the topic {name!r} is compacted, so a key's next record would erase its last; "
-            "set cleanup.policy=delete"
-        )
+    if fault := role.policy_fault(actual["cleanup.policy"]):
+        raise ShiftwatchError(f"the topic {name!r} {fault}; set cleanup.policy={role.policy}")
     return topic._replace(record_bytes=int(actual["max.message.bytes"]))
 
 

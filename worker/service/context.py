@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Self
 
 from worker.config.settings import Settings
-from worker.errors import UsageError
 from worker.faust_bridge.batch import Place
 from worker.kafka.cluster import Cluster
 from worker.kafka.model_topic import ModelFeed
@@ -34,9 +33,7 @@ class Context:
     @classmethod
     def connect(cls, settings: Settings) -> Self:
         """Check the sensor topics, and create or check the worker's own."""
-        for monitor in settings.monitors:
-            if not monitor.topics:
-                raise UsageError(f"monitor {monitor.name!r} has no sensor topic; pass --topic")
+        settings.require_topics()
         cluster = Cluster(settings)
         sources = {name: existing_topic(cluster, name) for name in settings.topics}
         changelogs = {name: changelog_topic(cluster, topic) for name, topic in sources.items()}
