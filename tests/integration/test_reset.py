@@ -41,3 +41,6 @@ def test_reset_refuses_a_bad_key_and_warns_of_a_model(app, model):
     assert "hexadecimal" in app.command("reset", "--hex", "xy", "--topic", sensors, status=2).stderr
     app.publish(model, b"a")
     assert model.id in app.command("reset", "a", "--topic", sensors).stderr
+    app.publish(model)
+    assert app.command("reset", "a", "--topic", sensors).stderr.count(model.id) == 1
+    assert "keeps the shared model" in app.command("reset", "b", "--topic", sensors).stderr

@@ -10,10 +10,15 @@ from worker.models.reset import Reset
 _SEARCH_SECONDS = 3.0
 
 
+def check_watched(cluster: Cluster, topic: str) -> None:
+    """Raise unless the topic exists, and a worker of this app id has watched it."""
+    existing_topic(cluster, topic, "check --topic")
+    _changelog(cluster, topic)
+
+
 def reset_from_now(cluster: Cluster, topic: str, key: bytes) -> Reset:
     """An order for the key, on whichever partition it is, at the topic's present end."""
-    source = existing_topic(cluster, topic, "check --topic")
-    _changelog(cluster, topic)
+    source = existing_topic(cluster, topic)
     return Reset(topic, source.id, key, TopicScan(cluster, source).ends)
 
 
