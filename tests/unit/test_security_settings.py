@@ -145,3 +145,9 @@ def test_bad_file_is_a_wrong_call_before_any_connection():
 def test_every_key_is_documented():
     page = (Path(__file__).parents[2] / "docs/security.md").read_text()
     assert [key for key in Security.model_fields if f"`{key}`" not in page] == []
+
+
+@pytest.mark.parametrize("variable", ["SHIFTWATCH_TLS", "SHIFTWATCH_SECURITY_TLS"])
+def test_near_miss_does_not_connect_in_the_clear(variable):
+    with pytest.raises(UsageError, match="did you mean SHIFTWATCH_SECURITY__TLS"):
+        load_security(None, {variable: "true"})

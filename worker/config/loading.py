@@ -89,13 +89,17 @@ def _read_environment(environment: Mapping[str, str]) -> dict[str, Any]:
         if key in known:
             found[key] = value
         # Passing over this one could leave a connection less guarded than was meant.
-        elif key.startswith("security__"):
-            near = get_close_matches(key, _SECURITY_KEYS, n=1, cutoff=0)
+        elif key.startswith("security__") or _as_security(key) in _SECURITY_KEYS:
+            near = get_close_matches(_as_security(key), _SECURITY_KEYS, n=1, cutoff=0)
             raise UsageError(f"{variable!r} is not a setting; did you mean {_variable(near[0])}?")
         # No error: Kubernetes sets SHIFTWATCH_PORT and the like for a Service of that name.
         elif near := get_close_matches(key, known, n=1, cutoff=0.8):
             log.warning("%r is not a setting; did you mean %s?", variable, _variable(near[0]))
     return found
+
+
+def _as_security(key: str) -> str:
+    return "security__" + key.removeprefix("security").lstrip("_")
 
 
 def _choose(monitors: list[dict[str, Any]], name: str | None) -> list[dict[str, Any]]:
