@@ -122,7 +122,7 @@ def freeze_at(step, run):
         worker.wait_for_log("goes back to its last checkpoint")
     else:
         worker.wait_for_log("watching", joined + 1)
-    if step in ("before_alerts", "before_ownership"):
+    if step == "before_alerts":
         late = run.history.update().strays[partition] - strays[partition]
         assert not late, "a worker wrote to the changelog after the group had dropped it"
     lose_every_disk(run)

@@ -3,6 +3,7 @@
 import random
 import re
 import sys
+import time
 from contextlib import suppress
 from functools import cache
 from itertools import count
@@ -144,6 +145,8 @@ class Run:
 
     def finish(self):
         """End the traffic and the workers. Returns what is wrong, and how much was compared."""
+        self.settle()  # so that records follow any that a crashed worker's models still apply to
+        time.sleep(0.2)
         assert self.traffic.stop()
         self.settle()
         wait_until(lambda: not self.history.update().uncovered, "stray records to be covered")

@@ -66,7 +66,8 @@ class Undisturbed:
             alerts, rejections = pipeline.process(records[start:end], locate)
             self.alerts |= {a.fields["id"]: json.loads(a.to_json()) for a in alerts}
             self.dead_letters |= {
-                (monitor.name, source.partition, r.record.offset) for r in rejections
+                (monitor.name, source.partition, r.record.offset, r.record.key, r.record.value)
+                for r in rejections
             }
         cache = pipeline.cache
         table = dict(entry for key in list(cache.dirty) for entry in cache.save(key))
@@ -76,8 +77,12 @@ class Undisturbed:
 def verdict(app, settings, history):
     """What differs from the undisturbed run, and how much was compared."""
     calm, alerts = Undisturbed(app, settings, history), app.raw_alerts()
-    letters = (dict(message.headers()) for message in app.read(settings.dead_letters))
-    dead = {(h["monitor"].decode(), int(h["partition"]), int(h["offset"])) for h in letters}
+    letters = ((dict(m.headers()), m.key(), m.value()) for m in app.read(settings.dead_letters))
+    dead = {
+        (h["monitor"].decode(), int(h["partition"]), int(h["offset"]), *record)
+        for h, *record in letters
+    }
+    published = sum(app.ends(settings.models).values())
     states = {k: v for item in history.tables.items() for k, v in states_in(*item).items()}
     differences = {
         "alerts are missing": calm.alerts.keys() - {alert["id"] for alert in alerts},
@@ -87,6 +92,12 @@ def verdict(app, settings, history):
         "dead letters differ": dead ^ calm.dead_letters,
         "states differ": [k for k in states | calm.states if states.get(k) != calm.states.get(k)],
         "stray records are not covered": history.uncovered,
+        # The undisturbed run follows these switches, so it would share a fault in them.
+        "partitions miss their first records or the last model": [
+            (partition, switches)
+            for partition, switches in history.switches.items()
+            if (switches[0][0], switches[-1][1]) != (0, published)
+        ],
     }
     compared = Counter(
         records=calm.records,
