@@ -12,8 +12,10 @@ from worker.config.settings import Settings
 from worker.doctor import records
 from worker.doctor.examination import examine
 from worker.envelope import Envelope
+from worker.kafka.roles import MODELS
 from worker.models.binding import Binding
 from worker.models.reset import Reset
+from worker.service.marker import MARKER_KEY, Marker
 
 
 def complaints(app, monitor, **settings):
@@ -52,6 +54,10 @@ def test_a_deployment_from_before_its_first_start_to_a_recreated_topic(app):
     app.wait_for_commit(sensors, 40)
     assert complaints(app, monitor) == []
     worker.stop()
+    former_owner, late = app.producer(), Marker("another topic", 0, 0, None).to_bytes()
+    former_owner.produce(f"{app.app_id}.state.{sensors}", late, MARKER_KEY, headers={"at": "0"})
+    assert former_owner.flush(30) == 0
+    assert complaints(app, monitor) == []
 
     app.admin.delete_consumer_groups([app.app_id])[app.app_id].result()
     app.send(sensors, interleaved({"a": series(3, 10)}))
@@ -98,10 +104,12 @@ def test_every_fault_of_the_topics_is_reported_at_once(app):
     assert "fault: 'models' does not exist, and Kafka would not create it" in managed
     assert "warning: 'alerts' has 1 replica, and replication_factor is 3" in managed
     assert "warning: 'dead-letters' takes records of 100,000 bytes" in managed
+    app.topic("models", 1, cleanup_policy="compact")
+    assert "warning: 'models' has min.compaction.lag.ms=0" in "\n".join(complaints(app, monitor))
 
 
 def test_models_that_the_worker_would_ignore(app, model):
-    sensors, models = app.topic("sensors", 1), app.topic("models", 1, cleanup_policy="compact")
+    sensors, models = app.topic("sensors", 1), app.topic("models", 1, **MODELS.config)
     app.send(sensors, [(b"k", b"1")])
     sound, reset = Binding("default", b"k", model).to_bytes(), Reset(sensors, "", b"k", (0,))
     app.send(

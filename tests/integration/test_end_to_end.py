@@ -83,7 +83,7 @@ def test_bad_records_become_dead_letters_and_stop_nothing(app, model):
 
     letters = app.read(f"{app.app_id}.dead-letters")
     headers = [{k: v.decode() for k, v in letter.headers()} for letter in letters]
-    reasons = ["not_json", "no_key", "no_usable_channel", "not_json", "message_too_large"]
+    reasons = ["not_json", "no_key", "no_usable_channel", "tombstone", "message_too_large"]
     assert [h["reason"] for h in headers] == reasons
     assert [(h["topic"], h["offset"]) for h in headers] == [
         (sensors, str(n)) for n in range(10, 15)

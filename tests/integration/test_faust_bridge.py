@@ -5,6 +5,7 @@ from contextlib import asynccontextmanager
 
 import pytest
 
+from tests.support.broker import free_ports
 from worker.config.settings import Settings
 from worker.faust_bridge import group as bridge
 from worker.faust_bridge.batch import Place
@@ -111,3 +112,32 @@ def test_idle_member_cannot_commit_and_stays_to_take_over(app, place, monkeypatc
             await until(lambda: idle.places() == {place}, idle)
 
     asyncio.run(scenario())
+
+
+def test_fausts_own_variables_are_not_read(app, place, monkeypatch):
+    monkeypatch.setenv("BROKER_URL", f"kafka://127.0.0.1:{free_ports(1)[0]}")
+    monkeypatch.setenv("APP_VERSION", "7")
+
+    async def scenario():
+        async with member(app, place) as (group, _):
+            assert await group.commit(place, 3)
+
+    asyncio.run(scenario())
+    assert app.committed(place.topic) == 3
+
+
+def test_dropped_member_does_not_commit_as_an_outsider(app, place):
+    async def dropped(group):
+        """As aiokafka is left by a refused heartbeat, with the group empty."""
+        coordinator = group._thread._consumer._coordinator
+        coordinator.request_rejoin = lambda: None
+        await coordinator._stop_heartbeat_task()
+        await coordinator._maybe_leave_group()
+
+    async def scenario():
+        async with member(app, place) as (group, _):
+            await group._thread.run(dropped(group))
+            assert not await group.commit(place, 3)
+
+    asyncio.run(scenario())
+    assert app.committed(place.topic) == 0

@@ -208,6 +208,11 @@ def test_only_committed_records_count_and_an_open_transaction_holds_back_what_fo
     assert changes(site.check("transactions", counted)) == [STEP]
     assert not site.dead_letters("transactions")
 
+    # Markers and aborted records at the end are no lag, and their expiry is no loss.
+    with transaction(producer, commits=False):
+        write(producer, topic, wild())
+    site.app.wait_for_commit(topic, counted[-1].offset + len(wild()) + 2)
+
 
 def test_compacted_topic_is_read_across_its_gaps_and_emptied_markers(site):
     topic = site.topics["compacted"]

@@ -81,6 +81,7 @@ def test_deleted_changelog_or_sensor_topic_stops_the_worker(app):
     app.wait_for_commit(sensors, 10)
     delete(app, changelog := f"{app.app_id}.state.{sensors}")
     assert f"the topic '{changelog}' has been deleted" in last_words(worker)
+    assert "holds no state for it" in app.command("doctor", "--topic", sensors).stdout
     worker = app.start("--topic", sensors).wait_for_log("watching")
     assert "offset 10, and its changelog is empty" in worker.log
     delete(app, sensors)

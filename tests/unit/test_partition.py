@@ -32,7 +32,7 @@ class World:
         self.partition = partition_in(self, Monitor(topics=["sensors"]), start)
 
     def take(self, start, end):
-        return self.partition.take(Batch(PLACE, start, RECORDS[start:end]), 100)
+        return self.partition.take(Batch(PLACE, start, RECORDS[start:end], end), 100)
 
     def close(self):
         pass
@@ -202,3 +202,20 @@ def test_unsound_clock_in_the_marker_is_counted_and_started_again(world):
     run(partition.open())
     assert world.counts["corrupt_markers"] == 1
     assert Marker.from_bytes(world.stored[MARKER_KEY]).clocks["default"]["first_offset"] == 0
+
+
+def test_position_passes_offsets_that_hold_no_record(world):
+    markers, stale = Batch(PLACE, 10, [], 12), Batch(PLACE, 0, [], 5)
+    run(world.take(0, 10), *(world.partition.take(b, 100) for b in (markers, stale)))
+    run(world.partition.checkpoint())
+    assert world.steps[-1] == "commit 12"
+
+
+def test_batch_that_comes_during_a_repair_waits_for_the_fence(world):
+    world.partition._store._strays = {b"state/default/gone"}
+
+    async def both():
+        await asyncio.gather(world.partition.open(), world.take(0, 100))
+
+    run(both())
+    assert world.steps.index("rocksdb") < world.steps.index("send alerts")

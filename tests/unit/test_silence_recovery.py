@@ -46,7 +46,7 @@ class Cluster:
 
         async def life():
             partition, position = self.start(**settings)
-            await partition.take(Batch(PLACE, position, records[position:]), 100)
+            await partition.take(Batch(PLACE, position, records[position:], len(records)), 100)
             await partition.close()
 
         asyncio.run(life())
@@ -119,7 +119,8 @@ async def troubled_life(cluster, records, rng):
         nonlocal position
         for _ in range(batches):
             if batch := records[position : position + rng.choice([1, 20, 150, 400])]:
-                await partition.take(Batch(PLACE, position, batch), rng.choice([1, 100, 100]))
+                fetched = Batch(PLACE, position, batch, position + len(batch))
+                await partition.take(fetched, rng.choice([1, 100, 100]))
                 position += len(batch)
             await asyncio.sleep(0)
 

@@ -12,7 +12,6 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import yaml
-from confluent_kafka import ConsumerGroupTopicPartitions, TopicPartition
 
 from worker.config.loading import security_variables
 from worker.config.settings import Settings
@@ -20,9 +19,9 @@ from worker.demo import fleet
 from worker.demo.stage import stage
 from worker.errors import ShiftwatchError
 from worker.kafka.alert_topic import read_alerts
-from worker.kafka.cluster import Cluster
+from worker.kafka.group_offsets import group_offsets
 from worker.kafka.sending import send_all
-from worker.kafka.topics import Topic, existing_topic
+from worker.kafka.topics import existing_topic
 
 log = logging.getLogger(__name__)
 
@@ -49,7 +48,7 @@ def play(base: Settings) -> list[dict[str, Any]]:
         with _command(folder, settings, "run") as process:
             sent = send_all(cluster, sensors, fleet.messages(monitor.seed, live=True))
             deadline = time.monotonic() + _PATIENCE
-            while _committed(cluster, sensors) < sent and process.poll() is None:
+            while sum(group_offsets(cluster, sensors).values()) < sent and process.poll() is None:
                 if time.monotonic() > deadline:
                     raise ShiftwatchError(f"the worker did not finish within {_PATIENCE:g} s")
                 time.sleep(0.2)
@@ -87,12 +86,3 @@ def _command(folder: Path, settings: Settings, name: str) -> Iterator[subprocess
     if process.wait():
         sys.stderr.write(path.read_text(errors="replace"))
         raise ShiftwatchError(f"`shiftwatch {name}` ended with status {process.returncode}")
-
-
-def _committed(cluster: Cluster, topic: Topic) -> int:
-    """How many records the worker's checkpoints cover, alerts included."""
-    group = cluster.settings.app_id
-    partitions = [TopicPartition(topic.name, p) for p in range(topic.partitions)]
-    request = ConsumerGroupTopicPartitions(group, partitions)
-    answer = cluster.admin.list_consumer_group_offsets([request])[group].result()
-    return sum(max(partition.offset, 0) for partition in answer.topic_partitions)

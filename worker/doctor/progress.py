@@ -1,16 +1,14 @@
 """Whether the worker can go on from where it stopped."""
 
 from collections.abc import Iterator
-from contextlib import closing
-
-from confluent_kafka import TopicPartition
 
 from worker.doctor.finding import Finding, counted, fault, ok, some, warning
 from worker.doctor.survey import Survey
 from worker.doctor.tail import Tail
 from worker.envelope import CorruptError, NewerFormatError
 from worker.kafka.acls import Acl
-from worker.kafka.cluster import explained
+from worker.kafka.changelog import is_stray
+from worker.kafka.group_offsets import group_offsets
 from worker.kafka.topics import existing_topic
 from worker.service.marker import MARKER_KEY, Marker
 
@@ -23,8 +21,12 @@ def check_progress(survey: Survey, topic: str) -> Iterator[Finding]:
     changelog = survey.settings.changelog(topic)
     if not survey.can_read(topic) or Acl("Read", "group", survey.settings.app_id) in survey.lacking:
         return
+    source = existing_topic(survey.cluster, topic)
+    # In this order, so that a running worker cannot be ahead of what is asked for later.
+    committed = group_offsets(survey.cluster, source)
+    logged = Tail(survey, changelog) if survey.can_read(changelog) else None
     markers: dict[int, Marker] = {}
-    for partition, sealed in sorted(_sealed_markers(survey, changelog).items()):
+    for partition, sealed in sorted(_sealed_markers(logged).items() if logged else ()):
         place = f"partition {partition} of {changelog!r}"
         try:
             markers[partition] = Marker.from_bytes(sealed)
@@ -32,11 +34,9 @@ def check_progress(survey: Survey, topic: str) -> Iterator[Finding]:
             yield fault(f"{place}: {error}", "run the release that wrote it, or a later one")
         except CorruptError as error:
             yield warning(f"{place}: {error}", "start the worker; its next checkpoint replaces it")
-    # The ends are asked for last, so that a running worker cannot be ahead of them.
-    committed, tail = _committed(survey, topic), Tail(survey, topic)
-    topic_id = existing_topic(survey.cluster, topic).id
+    tail = Tail(survey, topic)
     if any(
-        m.topic_id != topic_id or m.position > tail.end.get(p, m.position)
+        m.topic_id != source.id or m.position > tail.end.get(p, m.position)
         for p, m in markers.items()
     ):
         yield fault(
@@ -50,6 +50,18 @@ def check_progress(survey: Survey, topic: str) -> Iterator[Finding]:
             f"the group's offsets have expired or been deleted, for partition {some(uncommitted)} "
             f"of {topic!r}",
             "start the worker; it goes on from the position in its changelog",
+        )
+    empty = {p for p, end in logged.end.items() if not end} if logged else set()
+    if stateless := [
+        p
+        for p, at in sorted(committed.items())
+        if at > tail.first.get(p, at) and (p in empty or changelog in survey.absent)
+    ]:
+        yield warning(
+            f"the group has an offset on partition {some(stateless)} of {topic!r}, and "
+            f"{changelog!r} holds no state for it",
+            "the worker goes on from there with every stream afresh; to have it learn from "
+            "earlier records, move the group back",
         )
     stored = {p: marker.position for p, marker in markers.items()}
     positions = {
@@ -74,17 +86,6 @@ def _backlog(topic: str, tail: Tail, positions: dict[int, int]) -> Finding:
     return ok(f"the last checkpoint is {counted(behind, 'offset')} behind the end of {topic!r}")
 
 
-def _sealed_markers(survey: Survey, changelog: str) -> dict[int, bytes]:
-    if not survey.can_read(changelog):
-        return {}
-    records = Tail(survey, changelog).records(_LAST_RECORDS)
+def _sealed_markers(changelog: Tail) -> dict[int, bytes]:
+    records = changelog.records(_LAST_RECORDS, skip=is_stray)
     return {r.partition: r.value for r in records if r.key == MARKER_KEY and r.value}
-
-
-def _committed(survey: Survey, topic: str) -> dict[int, int]:
-    cluster, group = survey.cluster, survey.settings.app_id
-    places = [TopicPartition(topic, p) for p in range(survey.partitions[topic])]
-    # The admin client's call for this can crash the process if the coordinator restarts.
-    with closing(cluster.reader(group)) as reader, explained(f"read the offsets of {group!r}"):
-        found = reader.committed(places, cluster.timeout)
-    return {place.partition: place.offset for place in found if place.offset >= 0}

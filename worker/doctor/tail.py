@@ -1,10 +1,10 @@
 """The last records of a topic's partitions, in bounded time."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 
-from confluent_kafka import IsolationLevel, TopicPartition
+from confluent_kafka import IsolationLevel, Message, TopicPartition
 from confluent_kafka.admin import OffsetSpec
 
 from worker.doctor.survey import Survey
@@ -26,7 +26,9 @@ class Tail:
         self.unfinished: set[int] = set()
         """The partitions that `records` has not read to their end."""
 
-    def records(self, each: int) -> Iterator[TopicRecord]:
+    def records(
+        self, each: int, skip: Callable[[Message], bool] = lambda _: False
+    ) -> Iterator[TopicRecord]:
         """Those of each partition's last `each` offsets that come within `broker_timeout`."""
         starts = {p: max(self.first[p], end - each) for p, end in self.end.items()}
         self.unfinished = unread = {p for p, start in starts.items() if start < self.end[p]}
@@ -40,7 +42,7 @@ class Tail:
                     record = None if is_end(message) else TopicRecord.of(message)
                     if (p := message.partition() or 0) not in unread:
                         continue
-                    if record and record.offset < self.end[p]:
+                    if record and record.offset < self.end[p] and not skip(message):
                         yield record
                     if not record or record.offset + 1 >= self.end[p]:
                         unread.discard(p)

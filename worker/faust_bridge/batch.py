@@ -23,4 +23,8 @@ class Batch(NamedTuple):
     continues_from: int
     """No record lies between this offset and the first of `records`."""
     records: Sequence[Record]
-    """Empty if the partition no longer has that offset. No batch follows then."""
+    end: int | None
+    """Where the next batch continues from: past any transaction markers and aborted records.
+
+    None if the partition no longer has the offset `continues_from`. No batch follows then.
+    """

@@ -136,14 +136,17 @@ class BatchThread(AIOKafkaConsumerThread):
             fetched = await super()._fetch_records(consumer, wanted, wait, max_records)
         except OffsetOutOfRangeError as error:
             gone = error.args[0].keys() & self._next_offsets.keys()
-            return {TP(*tp): [Batch(Place(*tp), self._next_offsets.pop(tp), [])] for tp in gone}
+            return {
+                TP(*tp): [Batch(Place(*tp), self._next_offsets.pop(tp), [], None)] for tp in gone
+            }
         except NoOffsetForPartitionError:  # from an assignment that came during the fetch
             return {}
         batches: dict[TP, list[Any]] = {}
-        for tp, records in fetched.items():
-            if tp in self._next_offsets:
-                batches[tp] = [Batch(Place(*tp), self._next_offsets[tp], records)]
-                self._next_offsets[tp] = records[-1].offset + 1
+        for tp in self._next_offsets.keys() & consumer.assignment():
+            state = consumer._subscription.subscription.assignment.state_value(tp)
+            if state.has_valid_position and (end := state.position) != self._next_offsets[tp]:
+                batches[tp] = [Batch(Place(*tp), self._next_offsets[tp], fetched.get(tp, []), end)]
+                self._next_offsets[tp] = end
         return batches
 
     async def deliver_from(self, place: Place, offset: int) -> None:
@@ -169,13 +172,15 @@ class BatchThread(AIOKafkaConsumerThread):
 
     async def commit_offset(self, place: Place, offset: int, note: str) -> bool:
         """False if the partition is not this worker's. Faust's commit would skip it and succeed."""
+        consumer = self._ensure_consumer()
+        # A member that has been dropped commits as an outsider, which an empty group accepts.
+        if (generation := consumer._coordinator.generation) < 0:
+            return False
         try:
-            await self._ensure_consumer().commit(
-                {TopicPartition(*place): OffsetAndMetadata(offset, note)}
-            )
+            await consumer.commit({TopicPartition(*place): OffsetAndMetadata(offset, note)})
         except (CommitFailedError, IllegalStateError):
             return False
-        return True
+        return bool(consumer._coordinator.generation == generation)
 
     async def check_group(self) -> None:
         """Raise the group's errors, which Faust never reads, and keep an idle member alive."""

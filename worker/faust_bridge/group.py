@@ -11,6 +11,7 @@ from faust.tables.manager import TableManager
 from faust.tables.recovery import Recovery
 from faust.transport.drivers.aiokafka import Transport
 
+from worker.commit_note import commit_note, is_stale
 from worker.config.settings import Settings
 from worker.errors import ShiftwatchError
 from worker.faust_bridge.batch import Batch, Place
@@ -22,7 +23,6 @@ _QUEUED_BATCHES = 4
 _RECORDS_A_FETCH = 5000
 _MAX_POLL_INTERVAL = 600.0
 _REBALANCE_SECONDS = 60.0
-_NOTE = "topic "
 
 
 class Watched(NamedTuple):
@@ -146,19 +146,17 @@ class Group:
     async def committed(self, place: Place) -> int | None:
         """The group's offset, unless it has none or that is from an earlier topic of this name."""
         offset, note = await self._ask(self._thread.committed_offset(place)) or (None, "")
-        return None if note.startswith(_NOTE) and note != self._note(place) else offset
+        return None if is_stale(note, self._topics[place.topic].id) else offset
 
     async def commit(self, place: Place, offset: int) -> bool:
         """False if the partition is no longer this worker's."""
-        return await self._ask(self._thread.commit_offset(place, offset, self._note(place)))
+        note = commit_note(self._topics[place.topic].id)
+        return await self._ask(self._thread.commit_offset(place, offset, note))
 
     async def _ask(self, call: Coroutine[Any, Any, Result]) -> Result:
         """Each of these calls waits for as long as the broker is away."""
         with _explained():
             return await self._thread.run(call)
-
-    def _note(self, place: Place) -> str:
-        return _NOTE + self._topics[place.topic].id
 
     def _add(self, topic: str, watched: Watched) -> Any:
         app = self._app
@@ -207,6 +205,7 @@ def _application(settings: Settings) -> Any:
     return App(
         settings.app_id,
         loop=asyncio.get_running_loop(),
+        env={},  # Faust would let BROKER_URL, APP_DATADIR and the like overrule these
         broker=[f"kafka://{server}" for server in settings.servers.split(",")],
         broker_client_id=settings.app_id,
         broker_credentials=credentials(settings),

@@ -62,17 +62,21 @@ class Changelog:
                 await asyncio.sleep(0 if messages else 0.005)
 
 
+def is_stray(message: Message) -> bool:
+    """A record that names no offset is an operator's, and is taken as it is."""
+    landed = b"%d" % (message.offset() or 0)
+    return dict(message.headers() or ()).get(_EXPECTED_OFFSET, landed) != landed
+
+
 def _chunk(messages: list[Message]) -> Chunk:
     changes: list[Change] = []
     strays: set[bytes] = set()
     for message in messages:
         if not is_end(message) and (key := (record := TopicRecord.of(message)).key):
-            # A record that names no offset is an operator's, and is taken as it is.
-            landed = b"%d" % record.offset
-            if dict(message.headers() or ()).get(_EXPECTED_OFFSET, landed) == landed:
+            if is_stray(message):
+                strays.add(key)
+            else:
                 changes.append((key, record.value))
                 strays.discard(key)
-            else:
-                strays.add(key)
     last = messages[-1]
     return Chunk(changes, strays, (last.offset() or 0) + (not is_end(last)))

@@ -69,9 +69,11 @@ class Partition:
                 self._place,
                 self._scored_until,
             )
-        with self._abandoned_on_error():
-            await self._writer.repair()
-        await self.checkpoint()
+        async with self._lock:
+            self._parked = True  # so a batch left from an earlier opening waits for the lock
+            with self._abandoned_on_error():
+                await self._writer.repair()
+            await self._write(self._marker.models)
         if not self.closed:
             await self._group.deliver_from(self._place, self._position)
 
@@ -82,10 +84,11 @@ class Partition:
         if batch.continues_from > self._position:  # Faust has dropped the one before
             await self._group.deliver_from(self._place, self._position)
             return
-        if not batch.records:  # opening it again finds out why, and says so
+        if batch.end is None:  # opening it again finds out why, and says so
             await self.close()
             return
         if not (records := self._unseen(batch)):
+            self._position = max(self._position, batch.end)
             return
         if not self._ownership.is_certain:
             # A former owner might score these under other models than the new one does.
@@ -98,7 +101,7 @@ class Partition:
         if self._parked or version != self._marker.models:
             await self._prepare(version)
         if not self.closed:
-            self._score(records)
+            self._score(records, batch.end)
         if sum(len(pipeline.cache.streams) for pipeline in self._pipelines) > most_streams:
             await self._evict(keep=most_streams * 3 // 4)
 
@@ -129,15 +132,15 @@ class Partition:
         self.closed = self._writer.abandoned = True
 
     def _unseen(self, batch: Batch) -> Sequence[Record]:
-        if batch.records[0].offset >= self._position:
+        if batch.continues_from >= self._position:
             return batch.records
         return [record for record in batch.records if record.offset >= self._position]
 
-    def _score(self, records: Sequence[Record]) -> None:
+    def _score(self, records: Sequence[Record], end: int) -> None:
         with self._abandoned_on_error():
             for pipeline in self._pipelines:
                 self._outbox.post(pipeline.monitor.name, pipeline.process(records, self._locate))
-            self._position = records[-1].offset + 1
+            self._position = end
 
     def _locate(self, offset: int) -> dict[str, str | int]:
         return {"topic": self._place.topic, "partition": self._place.partition, "offset": offset}

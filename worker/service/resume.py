@@ -34,12 +34,20 @@ async def resume_point(place: Place, context: Context, group: Group, store: Stor
             )
         # An operator may move the group forward to skip a backlog.
         position = max(marker.position, min(committed or 0, end))
+        if position > marker.position:
+            log.warning(
+                "%s: the group has been moved forward, past offsets %d to %d",
+                place,
+                marker.position,
+                position - 1,
+            )
     else:
         position = end if context.settings.start == "latest" else first
         if committed is not None and committed <= end:
             position = committed
             if position > first and not store.table.next_offset:
-                log.warning(
+                context.counts["empty_changelogs"] += 1
+                log.error(
                     "%s goes on from the group's offset %d, and its changelog is empty: "
                     "every stream starts afresh",
                     place,

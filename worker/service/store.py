@@ -26,10 +26,12 @@ class Store:
         self._end = 0
         self._strays: set[bytes] = set()
 
-    async def restore(self, end: int, counts: Counts) -> None:
-        """Bring the local copy up to the changelog's `end`."""
+    async def restore(self, first: int, end: int, counts: Counts) -> None:
+        """Bring the local copy up to date with a changelog that runs from `first` to `end`."""
         if self.table.next_offset > end:
             self.table.clear("it is ahead of the changelog, which has lost records")
+        elif 0 < self.table.next_offset < first:
+            self.table.clear("the changelog has lost the records that follow it")
         self._end = start = self.table.next_offset
         if start == end:
             return

@@ -127,7 +127,10 @@ class Worker:
         store = Store(place, changelog, self.group.table(place))
         try:
             async with self._restores:
-                await store.restore(await self.group.end_offset(logged_at), context.counts)
+                first, end = await asyncio.gather(
+                    self.group.first_offset(logged_at), self.group.end_offset(logged_at)
+                )
+                await store.restore(first, end, context.counts)
             start = await resume_point(place, context, self.group, store)
             self._partitions[place] = Partition(place, context, self.group, store, start)
         except BaseException as error:

@@ -1,0 +1,23 @@
+"""The offsets of the workers' group, as seen from outside it."""
+
+from contextlib import closing
+
+from confluent_kafka import TopicPartition
+
+from worker.commit_note import is_stale
+from worker.kafka.cluster import Cluster, explained
+from worker.kafka.topics import Topic
+
+
+def group_offsets(cluster: Cluster, topic: Topic) -> dict[int, int]:
+    """By partition, without those that are for an earlier topic of this name."""
+    group = cluster.settings.app_id
+    places = [TopicPartition(topic.name, p) for p in range(topic.partitions)]
+    # The admin client's call for this can crash the process if the coordinator restarts.
+    with closing(cluster.reader(group)) as reader, explained(f"read the offsets of {group!r}"):
+        found = reader.committed(places, cluster.timeout)
+    return {
+        place.partition: place.offset
+        for place in found
+        if place.offset >= 0 and not is_stale(place.metadata or "", topic.id)
+    }
