@@ -10,7 +10,7 @@ from functools import cache
 from importlib.resources import files
 
 import numpy as np
-from scipy.interpolate import RegularGridInterpolator
+import scipy
 
 TABLE_FILE = "null.json"
 
@@ -28,7 +28,9 @@ def threshold_for(channels: int, rows: int, arl: float) -> float:
 
 
 @cache
-def _table() -> RegularGridInterpolator:
+def _table() -> "scipy.interpolate.RegularGridInterpolator":
     table = json.loads(files(__package__).joinpath(TABLE_FILE).read_text())
     axes = [np.log(table[axis]) for axis in ("channels", "rows", "arl")]
-    return RegularGridInterpolator(axes, table["thresholds"], bounds_error=False, fill_value=None)
+    return scipy.interpolate.RegularGridInterpolator(
+        axes, table["thresholds"], bounds_error=False, fill_value=None
+    )
