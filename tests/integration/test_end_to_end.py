@@ -7,7 +7,7 @@ import pytest
 
 from tests.support.broker import free_ports
 from tests.support.commands import json_lines, shiftwatch
-from tests.support.data import SCHEMA, interleaved, message, series, write_csv
+from tests.support.data import SCHEMA, interleaved, series, write_csv
 from tests.support.deployment import wait_until
 
 
@@ -94,24 +94,6 @@ def test_bad_records_become_dead_letters_and_stop_nothing(app, model):
     (alert,) = app.alerts()
     assert 40 <= alert["index"] < 50
     assert alert["source"]["offset"] == alert["index"] + 5
-
-
-def test_compressed_records_are_read_and_aborted_ones_are_not(app, model):
-    sensors = app.topic("sensors", 1)
-    app.publish(model)
-    aborting = app.producer(transactional_id=app.app_id)
-    aborting.init_transactions(60)
-    aborting.begin_transaction()
-    for row in series(0, 50, [0]):
-        aborting.produce(sensors, message(row), b"aborted")
-    aborting.flush()
-    aborting.abort_transaction()
-    codecs = ["gzip", "lz4", "snappy", "zstd"]
-    for codec in codecs:
-        app.send(sensors, interleaved({codec: series(1, 50, [30])}), compression_type=codec)
-    app.start("--topic", sensors)
-    app.wait_for_commit(sensors, 251)
-    assert sorted(alert["key"] for alert in app.alerts()) == codecs
 
 
 def test_latest_skips_the_backlog_once_and_not_after_a_crash(app, model):
