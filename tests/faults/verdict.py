@@ -53,7 +53,7 @@ class Undisturbed:
             sealed = history.tables[partition].get(MARKER_KEY)
             source = Source(topic, Marker.from_bytes(sealed).topic_id if sealed else "", partition)
             for monitor in settings.monitors:
-                self._score(monitor, source, own, history.switches[partition] or [(0, 0)])
+                self._score(monitor, source, own, history.switches.get(partition, [(0, 0)]))
 
     def _score(self, monitor, source, records, switches):
         def locate(offset):

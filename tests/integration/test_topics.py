@@ -1,11 +1,16 @@
 import time
+from concurrent.futures import Future
+from unittest.mock import DEFAULT, Mock
 
 import pytest
-from confluent_kafka import TopicPartition
+from confluent_kafka import KafkaError, KafkaException, TopicPartition
 from confluent_kafka.admin import ConfigResource, NewPartitions
 
 from tests.support.data import interleaved, series, write_csv
 from tests.support.deployment import wait_until
+from worker.config.settings import Settings
+from worker.kafka.cluster import LARGEST_RECORD, Cluster
+from worker.kafka.topics import models_topic
 
 
 def test_worker_creates_its_topics(app):
@@ -18,6 +23,14 @@ def test_worker_creates_its_topics(app):
     resources = [ConfigResource("topic", name) for name in (changelog, models)]
     for config in app.admin.describe_configs(resources).values():
         assert config.result()["cleanup.policy"].value == "compact"
+
+
+def test_new_topic_is_awaited_at_a_broker_that_has_not_heard_of_it(app):
+    cluster = Cluster(Settings(bootstrap=app.bootstrap, app_id=app.app_id))
+    cluster.admin, unheard = Mock(wraps=cluster.admin), Future()
+    unheard.set_exception(KafkaException(KafkaError(KafkaError.UNKNOWN_TOPIC_OR_PART)))
+    cluster.admin.describe_topics.side_effect = [{cluster.settings.models: unheard}] * 2 + [DEFAULT]
+    assert models_topic(cluster).record_bytes == LARGEST_RECORD
 
 
 @pytest.mark.parametrize(

@@ -3,22 +3,20 @@
 from collections.abc import Iterator
 
 from confluent_kafka import KafkaException
-from confluent_kafka.admin import ConfigResource, ResourceType
 
 from worker.doctor.finding import Finding, counted, fault, some, warning
 from worker.doctor.survey import Survey
 from worker.kafka.cluster import explained
 from worker.kafka.permissions import DENIED
 from worker.kafka.roles import DEFAULT_RECORD, Role
+from worker.kafka.topics import topic_config
 
 
 def check_settings(survey: Survey, name: str, role: Role) -> Iterator[Finding]:
     """Nothing, if all is well."""
-    cluster, resource = survey.cluster, ConfigResource(ResourceType.TOPIC, name)
     with explained(f"read the configuration of the topic {name!r}"):
         try:
-            asked = cluster.admin.describe_configs([resource], request_timeout=cluster.timeout)
-            config = {key: entry.value for key, entry in asked[resource].result().items()}
+            config = topic_config(survey.cluster, name)
         except KafkaException as error:
             if error.args[0].code() not in DENIED:
                 raise

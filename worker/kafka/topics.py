@@ -37,9 +37,14 @@ def existing_topic(cluster: Cluster, name: str, advice: str = "create it first")
     if cluster.is_built_in:
         return Topic(name, partitions, "")
     with explained(f"describe the topic {name!r}"):
-        names = TopicCollection([name])
-        found = cluster.admin.describe_topics(names, request_timeout=cluster.timeout)[name].result()
-    return _described(found)
+        return _describe(cluster, name)
+
+
+def topic_config(cluster: Cluster, name: str) -> dict[str, str]:
+    """Every setting of a topic. Raises KafkaException."""
+    resource = ConfigResource(ResourceType.TOPIC, name)
+    pending = cluster.admin.describe_configs([resource], request_timeout=cluster.timeout)
+    return {key: entry.value for key, entry in pending[resource].result().items()}
 
 
 async def topics_now(cluster: Cluster, names: Sequence[str]) -> dict[str, Topic | None]:
@@ -58,6 +63,13 @@ async def topics_now(cluster: Cluster, names: Sequence[str]) -> dict[str, Topic 
             if error.args[0].code() == KafkaError.UNKNOWN_TOPIC_OR_PART:
                 found[name] = None
     return found
+
+
+def _describe(cluster: Cluster, name: str) -> Topic:
+    pending = cluster.admin.describe_topics(
+        TopicCollection([name]), request_timeout=cluster.timeout
+    )
+    return _described(pending[name].result())
 
 
 def _described(found: Any) -> Topic:
@@ -110,14 +122,24 @@ def _own_topic(cluster: Cluster, name: str, partitions: int, role: Role) -> Topi
         return existing_topic(cluster, name, "create it, or set manage_topics to true")
     if name not in cluster.partition_counts():
         _create(cluster, name, partitions, role.config)
-    topic = existing_topic(cluster, name, "it was created, but has not appeared; try again")
     with explained(f"read the configuration of the topic {name!r}"):
-        resource = ConfigResource(ResourceType.TOPIC, name)
-        pending = cluster.admin.describe_configs([resource], request_timeout=cluster.timeout)
-        actual = {key: entry.value for key, entry in pending[resource].result().items()}
+        topic, actual = _once_known(cluster, name)
     if fault := role.policy_fault(actual["cleanup.policy"]):
         raise ShiftwatchError(f"the topic {name!r} {fault}; set cleanup.policy={role.policy}")
     return topic._replace(record_bytes=int(actual["max.message.bytes"]))
+
+
+def _once_known(cluster: Cluster, name: str) -> tuple[Topic, dict[str, str]]:
+    """A new topic reaches one broker before another, and any of them may be asked."""
+    deadline = time.monotonic() + cluster.timeout
+    while True:
+        try:
+            return _describe(cluster, name), topic_config(cluster, name)
+        except KafkaException as error:
+            is_unknown = error.args[0].code() == KafkaError.UNKNOWN_TOPIC_OR_PART
+            if not is_unknown or time.monotonic() > deadline:
+                raise
+        time.sleep(0.05)
 
 
 def _create(cluster: Cluster, name: str, partitions: int, config: dict[str, str]) -> None:
