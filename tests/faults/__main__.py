@@ -45,8 +45,8 @@ def attempt(size, names, seed, outage, mutant="none"):
     try:
         with cluster(folder, size) as nodes, Run(nodes, folder, seed, outage, mutant) as run:
             wrong, compared = disturb(run, names, report)
-    except AssertionError as error:
-        wrong, compared = [str(error) or repr(error)], Counter()
+    except Exception as error:  # so that the other runs still take place
+        wrong, compared = [f"{type(error).__name__}: {error}"], Counter()
     if wrong and mutant == "none":
         wrong.append(f"the logs are in {folder}")
     else:

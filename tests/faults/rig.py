@@ -79,7 +79,7 @@ class Traps:
         if place is not None and self.is_armed(step):
             action = self._order_file.read_text().split()[1]
             self._order_file.unlink()
-            print(f"trap: {action} at {step} of partition {place.partition}", flush=True)
+            print(f"trap sprung: {action} at {step} of partition {place.partition}", flush=True)
             ACTIONS[action]()
 
     def around(self, owner, name, before=None, after=None, place=lambda _: at_stake.get(None)):

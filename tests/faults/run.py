@@ -106,13 +106,13 @@ class Run:
 
     def arm(self, worker, step, action):
         """Returns a function that waits for the trap to spring, and gives its partition."""
-        order, earlier = worker.data_dir.with_suffix(".order"), worker.log.count("trap: ")
+        order, earlier = worker.data_dir.with_suffix(".order"), worker.log.count("trap sprung: ")
         order.with_suffix(".new").write_text(f"{step} {action}")
         order.with_suffix(".new").rename(order)
 
         def sprung():
-            worker.wait_for_log("trap: ", earlier + 1)
-            return int(re.findall(r"trap: .* partition (\d+)", worker.log)[-1])
+            worker.wait_for_log("trap sprung: ", earlier + 1)
+            return int(re.findall(r"trap sprung: .* partition (\d+)", worker.log)[-1])
 
         return sprung
 
