@@ -2,6 +2,8 @@
 
 import shutil
 
+from confluent_kafka import TopicPartition
+
 from tests.support.data import interleaved, series
 from tests.support.deployment import wait_until
 from worker.envelope import Envelope
@@ -78,3 +80,24 @@ def test_restore_copes_with_an_empty_tail_and_an_unreadable_folder(app):
     app.wait_for_commit(sensors, 400)
     assert "will be restored from the changelog" in worker.log
     assert sorted(alert["key"] for alert in app.alerts()) == ["a", "b"]
+
+
+def test_local_copy_is_dropped_if_the_changelog_has_lost_what_follows_it(app):
+    sensors, changelog, worker = learned(app)
+    worker.stop()
+    app.send(sensors, RECORDS[240:260])
+    other = start(app, sensors, data_dir="other")
+    app.wait_for_commit(sensors, 260)
+    other.stop()
+    everything = [TopicPartition(changelog, 0, app.ends(changelog)[0])]
+    with app.configured(changelog, cleanup_policy="compact,delete"):
+        for deletion in app.admin.delete_records(everything).values():
+            deletion.result()
+    assert "holds no state for it" in app.command("doctor", "--topic", sensors).stdout
+    app.send(sensors, RECORDS[260:])
+    worker = start(app, sensors)
+    app.wait_for_commit(sensors, 400)
+    worker.stop()
+    assert "the changelog has lost the records that follow it" in worker.log
+    assert "empty_changelogs=1" in worker.log
+    assert not app.raw_alerts()  # both keys are learning again when they change

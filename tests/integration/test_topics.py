@@ -3,7 +3,7 @@ from concurrent.futures import Future
 from unittest.mock import DEFAULT, Mock
 
 import pytest
-from confluent_kafka import KafkaError, KafkaException, TopicPartition
+from confluent_kafka import ConsumerGroupTopicPartitions, KafkaError, KafkaException, TopicPartition
 from confluent_kafka.admin import ConfigResource, NewPartitions
 
 from tests.support.data import interleaved, series, write_csv
@@ -135,3 +135,19 @@ def test_input_that_expired_unread_is_reported(app):
     worker.stop()
     assert "offsets 20 to 29 were deleted before being read" in worker.log
     assert "expired_offsets=25 samples=15" in worker.log
+
+
+def test_backlog_is_skipped_if_the_group_is_moved_forward(app):
+    sensors, records = app.topic("sensors", 1), interleaved({"k": series(0, 40)})
+    app.send(sensors, records[:10])
+    worker = app.start("--topic", sensors)
+    app.wait_for_commit(sensors, 10)
+    worker.stop()
+    app.send(sensors, records[10:])
+    moved = ConsumerGroupTopicPartitions(app.app_id, [TopicPartition(sensors, 0, 35)])
+    app.admin.alter_consumer_group_offsets([moved])[app.app_id].result()
+    worker = app.start("--topic", sensors)
+    app.wait_for_commit(sensors, 40)
+    worker.stop()
+    assert "moved forward, past offsets 10 to 34" in worker.log
+    assert "samples=5" in worker.log.split()

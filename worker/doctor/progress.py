@@ -51,7 +51,7 @@ def check_progress(survey: Survey, topic: str) -> Iterator[Finding]:
             f"of {topic!r}",
             "start the worker; it goes on from the position in its changelog",
         )
-    empty = {p for p, end in logged.end.items() if not end} if logged else set()
+    empty = {p for p, end in logged.end.items() if end == logged.first[p]} if logged else set()
     if stateless := [
         p
         for p, at in sorted(committed.items())

@@ -45,7 +45,7 @@ async def resume_point(place: Place, context: Context, group: Group, store: Stor
         position = end if context.settings.start == "latest" else first
         if committed is not None and committed <= end:
             position = committed
-            if position > first and not store.table.next_offset:
+            if position > first and store.was_empty:
                 context.counts["empty_changelogs"] += 1
                 log.error(
                     "%s goes on from the group's offset %d, and its changelog is empty: "

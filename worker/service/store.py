@@ -21,6 +21,8 @@ class Store:
 
     def __init__(self, place: Place, changelog: Changelog, table: TablePartition) -> None:
         self.table = table
+        self.was_empty = False
+        """Whether `restore` found a changelog with no records."""
         self._place = place
         self._changelog = changelog
         self._end = 0
@@ -28,6 +30,7 @@ class Store:
 
     async def restore(self, first: int, end: int, counts: Counts) -> None:
         """Bring the local copy up to date with a changelog that runs from `first` to `end`."""
+        self.was_empty = first == end
         if self.table.next_offset > end:
             self.table.clear("it is ahead of the changelog, which has lost records")
         elif 0 < self.table.next_offset < first:
