@@ -23,6 +23,7 @@ from confluent_kafka.admin import (
 )
 
 from tests.support.commands import COMMAND, clean_environment, json_lines, shiftwatch
+from worker.kafka.coordinator import ask_coordinator
 from worker.models.binding import Binding
 from worker.models.file import writing_models
 
@@ -158,7 +159,8 @@ class Deployment:
         """The group's offsets, by partition."""
         with closing(self._consumer(self.app_id)) as consumer:
             places = [TopicPartition(topic, p) for p in self._partitions(topic)]
-            return {p.partition: p.offset for p in consumer.committed(places, 60)}
+            found = ask_coordinator(lambda: consumer.committed(places, 60), 60)
+            return {p.partition: p.offset for p in found}
 
     def committed(self, topic):
         return sum(max(offset, 0) for offset in self.commits(topic).values())

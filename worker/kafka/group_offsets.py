@@ -6,6 +6,7 @@ from confluent_kafka import TopicPartition
 
 from worker.commit_note import is_stale
 from worker.kafka.cluster import Cluster, explained
+from worker.kafka.coordinator import ask_coordinator
 from worker.kafka.topics import Topic
 
 
@@ -15,7 +16,7 @@ def group_offsets(cluster: Cluster, topic: Topic) -> dict[int, int]:
     places = [TopicPartition(topic.name, p) for p in range(topic.partitions)]
     # The admin client's call for this can crash the process if the coordinator restarts.
     with closing(cluster.reader(group)) as reader, explained(f"read the offsets of {group!r}"):
-        found = reader.committed(places, cluster.timeout)
+        found = ask_coordinator(lambda: reader.committed(places, cluster.timeout), cluster.timeout)
     return {
         place.partition: place.offset
         for place in found

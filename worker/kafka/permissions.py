@@ -1,8 +1,6 @@
 """Asking the cluster what this principal may do, without doing any of it."""
 
-import time
 from collections.abc import Iterable, Mapping
-from concurrent.futures import Future
 from typing import Any
 
 from confluent_kafka import KafkaError, KafkaException, TopicCollection
@@ -12,16 +10,11 @@ from worker.config.settings import Settings
 from worker.errors import ShiftwatchError
 from worker.kafka.acls import Acl, command_acls
 from worker.kafka.cluster import Cluster, explained
+from worker.kafka.coordinator import ask_coordinator
 
 DENIED = KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError.GROUP_AUTHORIZATION_FAILED
 
 _BROKER_DEFAULT = -1
-# As on a new cluster, where the first question makes Kafka set up its offsets topic.
-_NOT_YET = (
-    KafkaError.COORDINATOR_LOAD_IN_PROGRESS,
-    KafkaError.COORDINATOR_NOT_AVAILABLE,
-    KafkaError.NOT_COORDINATOR,
-)
 # Both clients' words for a denial, and ours for a topic that a denial may be hiding.
 _SYMPTOMS = "authoriz", "does not exist", "has not appeared"
 
@@ -66,25 +59,24 @@ def with_missing_acls(
     return ShiftwatchError(f"this principal lacks the ACLs: {missing} (it failed with: {error})")
 
 
-def _describe(cluster: Cluster, kind: str, name: str) -> Future[Any]:
+def _describe(cluster: Cluster, kind: str, name: str) -> Any:
+    """The resource's description, or the KafkaError that came in its place."""
     admin = cluster.admin
     options = {"include_authorized_operations": True, "request_timeout": cluster.timeout}
-    if kind == "topic":
-        return admin.describe_topics(TopicCollection([name]), **options)[name]
-    deadline = time.monotonic() + cluster.timeout
-    while True:
-        answer: Future[Any] = admin.describe_consumer_groups([name], **options)[name]
-        error = answer.exception()
-        if error is None or error.args[0].code() not in _NOT_YET or time.monotonic() > deadline:
-            return answer
-        time.sleep(0.1)
-
-
-def _lacks(cluster: Cluster, need: Acl, description: Future[Any]) -> bool:
     try:
-        allowed = description.result().authorized_operations
+        if kind == "topic":
+            return admin.describe_topics(TopicCollection([name]), **options)[name].result()
+        return ask_coordinator(
+            lambda: admin.describe_consumer_groups([name], **options)[name].result(),
+            cluster.timeout,
+        )
     except KafkaException as error:
-        code = error.args[0].code()
+        return error.args[0]
+
+
+def _lacks(cluster: Cluster, need: Acl, description: Any) -> bool:
+    if isinstance(description, KafkaError):
+        code = description.code()
         if code in DENIED:
             # Whether a hidden topic exists is unknown, and DescribeConfigs is not implied.
             return need.operation not in ("Create", "DescribeConfigs")
@@ -93,7 +85,8 @@ def _lacks(cluster: Cluster, need: Acl, description: Future[Any]) -> bool:
             return refusal is not None and refusal.code() in DENIED
         if code == KafkaError.GROUP_ID_NOT_FOUND:
             return False
-        raise
+        raise KafkaException(description)
     # A broker that does not report operations gives none, though it has just allowed Describe.
+    allowed = description.authorized_operations
     names = {operation.name.replace("_", "") for operation in allowed or ()}
     return bool(names) and need.operation.upper() not in names
