@@ -2,8 +2,6 @@
 
 import shutil
 
-from confluent_kafka import TopicPartition
-
 from tests.support.data import interleaved, series
 from tests.support.deployment import wait_until
 from worker.envelope import Envelope
@@ -89,10 +87,8 @@ def test_local_copy_is_dropped_if_the_changelog_has_lost_what_follows_it(app):
     other = start(app, sensors, data_dir="other")
     app.wait_for_commit(sensors, 260)
     other.stop()
-    everything = [TopicPartition(changelog, 0, app.ends(changelog)[0])]
     with app.configured(changelog, cleanup_policy="compact,delete"):
-        for deletion in app.admin.delete_records(everything).values():
-            deletion.result()
+        app.delete_before(changelog, app.ends(changelog)[0])
     assert "holds no state for it" in app.command("doctor", "--topic", sensors).stdout
     app.send(sensors, RECORDS[260:])
     worker = start(app, sensors)

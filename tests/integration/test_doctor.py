@@ -1,7 +1,6 @@
 """`shiftwatch doctor` on a real broker."""
 
 import pytest
-from confluent_kafka import TopicPartition
 from confluent_kafka.admin import NewPartitions
 
 from tests.support.broker import free_ports
@@ -61,8 +60,7 @@ def test_a_deployment_from_before_its_first_start_to_a_recreated_topic(app):
 
     app.admin.delete_consumer_groups([app.app_id])[app.app_id].result()
     app.send(sensors, interleaved({"a": series(3, 10)}))
-    for deletion in app.admin.delete_records([TopicPartition(sensors, 0, 47)]).values():
-        deletion.result()
+    app.delete_before(sensors, 47)
     app.admin.create_partitions([NewPartitions(sensors, 2)])[sensors].result()
     wait_until(lambda: len(app.admin.list_topics().topics[sensors].partitions) == 2, "growth")
     assert_begin(

@@ -120,8 +120,7 @@ def test_input_that_expired_unread_is_reported(app):
 
     def send_and_expire(before):
         app.send(sensors, interleaved({"k": series(0, 20)}))
-        for deletion in app.admin.delete_records([TopicPartition(sensors, 0, before)]).values():
-            deletion.result()
+        app.delete_before(sensors, before)
 
     app.start("--topic", sensors).wait_for_log("watching").stop()
     send_and_expire(15)

@@ -23,7 +23,7 @@ from confluent_kafka.admin import (
 )
 
 from tests.support.commands import COMMAND, clean_environment, json_lines, shiftwatch
-from worker.kafka.coordinator import ask_coordinator
+from worker.kafka.retrying import NO_COORDINATOR, retried
 from worker.models.binding import Binding
 from worker.models.file import writing_models
 
@@ -132,6 +132,11 @@ class Deployment:
         assert producer.flush(60) == 0
         assert not any(errors)
 
+    def delete_before(self, topic, offset):
+        """Delete partition 0's records up to the offset, as retention would."""
+        for deletion in self.admin.delete_records([TopicPartition(topic, 0, offset)]).values():
+            deletion.result()
+
     def _consumer(self, group):
         options = {"group.id": group, "enable.auto.commit": False, "enable.partition.eof": True}
         options |= {"auto.offset.reset": "earliest", "fetch.wait.max.ms": 20}
@@ -159,7 +164,7 @@ class Deployment:
         """The group's offsets, by partition."""
         with closing(self._consumer(self.app_id)) as consumer:
             places = [TopicPartition(topic, p) for p in self._partitions(topic)]
-            found = ask_coordinator(lambda: consumer.committed(places, 60), 60)
+            found = retried(lambda: consumer.committed(places, 60), NO_COORDINATOR, 60)
             return {p.partition: p.offset for p in found}
 
     def committed(self, topic):

@@ -6,17 +6,17 @@ from confluent_kafka import TopicPartition
 
 from worker.commit_note import is_stale
 from worker.kafka.cluster import Cluster, explained
-from worker.kafka.coordinator import ask_coordinator
+from worker.kafka.retrying import NO_COORDINATOR, retried
 from worker.kafka.topics import Topic
 
 
 def group_offsets(cluster: Cluster, topic: Topic) -> dict[int, int]:
     """By partition, without those that are for an earlier topic of this name."""
-    group = cluster.settings.app_id
+    group, timeout = cluster.settings.app_id, cluster.timeout
     places = [TopicPartition(topic.name, p) for p in range(topic.partitions)]
     # The admin client's call for this can crash the process if the coordinator restarts.
     with closing(cluster.reader(group)) as reader, explained(f"read the offsets of {group!r}"):
-        found = ask_coordinator(lambda: reader.committed(places, cluster.timeout), cluster.timeout)
+        found = retried(lambda: reader.committed(places, timeout), NO_COORDINATOR, timeout)
     return {
         place.partition: place.offset
         for place in found

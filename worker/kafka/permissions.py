@@ -10,7 +10,7 @@ from worker.config.settings import Settings
 from worker.errors import ShiftwatchError
 from worker.kafka.acls import Acl, command_acls
 from worker.kafka.cluster import Cluster, explained
-from worker.kafka.coordinator import ask_coordinator
+from worker.kafka.retrying import NO_COORDINATOR, retried
 
 DENIED = KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError.GROUP_AUTHORIZATION_FAILED
 
@@ -66,8 +66,9 @@ def _describe(cluster: Cluster, kind: str, name: str) -> Any:
     try:
         if kind == "topic":
             return admin.describe_topics(TopicCollection([name]), **options)[name].result()
-        return ask_coordinator(
+        return retried(
             lambda: admin.describe_consumer_groups([name], **options)[name].result(),
+            NO_COORDINATOR,
             cluster.timeout,
         )
     except KafkaException as error:

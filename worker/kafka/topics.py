@@ -12,6 +12,7 @@ from confluent_kafka.cimpl import NewPartitions, NewTopic
 
 from worker.errors import ShiftwatchError
 from worker.kafka.cluster import Cluster, explained
+from worker.kafka.retrying import retried
 from worker.kafka.roles import CHANGELOG, DEFAULT_RECORD, MODELS, OUTPUT, Role
 
 log = logging.getLogger(__name__)
@@ -131,15 +132,11 @@ def _own_topic(cluster: Cluster, name: str, partitions: int, role: Role) -> Topi
 
 def _once_known(cluster: Cluster, name: str) -> tuple[Topic, dict[str, str]]:
     """A new topic reaches one broker before another, and any of them may be asked."""
-    deadline = time.monotonic() + cluster.timeout
-    while True:
-        try:
-            return _describe(cluster, name), topic_config(cluster, name)
-        except KafkaException as error:
-            is_unknown = error.args[0].code() == KafkaError.UNKNOWN_TOPIC_OR_PART
-            if not is_unknown or time.monotonic() > deadline:
-                raise
-        time.sleep(0.05)
+    return retried(
+        lambda: (_describe(cluster, name), topic_config(cluster, name)),
+        [KafkaError.UNKNOWN_TOPIC_OR_PART],
+        cluster.timeout,
+    )
 
 
 def _create(cluster: Cluster, name: str, partitions: int, config: dict[str, str]) -> None:
