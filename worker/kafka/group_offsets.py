@@ -4,7 +4,7 @@ from contextlib import closing
 
 from confluent_kafka import TopicPartition
 
-from worker.commit_note import is_stale
+from worker.commit_note import commit_note, is_stale
 from worker.kafka.cluster import Cluster, explained
 from worker.kafka.retrying import NO_COORDINATOR, retried
 from worker.kafka.topics import Topic
@@ -20,5 +20,14 @@ def group_offsets(cluster: Cluster, topic: Topic) -> dict[int, int]:
     return {
         place.partition: place.offset
         for place in found
-        if place.offset >= 0 and not is_stale(place.metadata or "", topic.id)
+        if place.offset >= 0 and not is_stale(_note(place, topic), topic.id)
     }
+
+
+def _note(place: TopicPartition, topic: Topic) -> str:
+    """The client can read past the end of a commit's metadata, so any bytes may follow it."""
+    try:
+        note = place.metadata or ""
+    except UnicodeDecodeError as error:
+        note = error.object.decode(errors="replace")
+    return note[: len(commit_note(topic.id))]

@@ -12,7 +12,7 @@ FOUND = [TopicPartition("sensors", 0, 7)]
 
 
 def offsets_after(answers, timeout=30):
-    cluster, topic = Mock(timeout=timeout), Mock(partitions=1)
+    cluster, topic = Mock(timeout=timeout), Mock(partitions=1, id="now")
     cluster.reader().committed.side_effect, topic.name = answers, "sensors"
     return group_offsets(cluster, topic)
 
@@ -29,3 +29,20 @@ def test_coordinator_that_never_comes_is_an_error():
 def test_denial_is_not_asked_again():
     with pytest.raises(ShiftwatchError, match="authorization failed"):
         offsets_after([DENIED, FOUND])
+
+
+class Commit:
+    partition, offset = 0, 7
+
+    def __init__(self, read):
+        self._read = read
+
+    @property
+    def metadata(self):
+        return self._read.decode()
+
+
+@pytest.mark.parametrize("beyond", [b"", b"V1", b"\xd1\x01"])
+def test_bytes_past_the_end_of_a_commits_note_do_not_count(beyond):
+    assert offsets_after([[Commit(b"topic now" + beyond)]]) == {0: 7}
+    assert offsets_after([[Commit(b"topic old" + beyond)]]) == {}
