@@ -16,7 +16,10 @@ class Slots(NamedTuple):
     """Streams that share a detector and a number of channels. A stream's slot is its row."""
 
     fitted: Bytes
-    """One row for each result of `Detector.fit`; streams may share a row."""
+    """One row for each result of `Detector.fit`; streams may share a row.
+
+    Rows may be cut to `Detector.step_size`. A stream that needs the rest is then not scored.
+    """
     fitted_row: Ints
     """For each slot, its row of `fitted`."""
     thresholds: Floats
@@ -104,6 +107,10 @@ class Detector(ABC):
     @abstractmethod
     def fitted_size(self, channels: int) -> int:
         """The length of what `fit` returns; a multiple of 8."""
+
+    def step_size(self, channels: int) -> int:
+        """The leading bytes of a fit that `step` and `blame` read for a stream that has a past."""
+        return self.fitted_size(channels)
 
     @abstractmethod
     def state_size(self, channels: int) -> int:

@@ -51,6 +51,25 @@ def _low_bits_as_exponent(_context: Any, _value: Any) -> Any:
     return numba.float32(numba.float32), generate
 
 
+def _prefetch(_context: Any, array: Any, _index: Any) -> Any:
+    def generate(target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        data = target.make_array(array)(target, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), ir.IntType(8).as_pointer())
+        int32 = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, int32, int32, int32])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        for_reading, every_level, of_data = int32(0), int32(3), int32(1)
+        builder.call(hint, [address, for_reading, every_level, of_data])
+
+    return numba.void(array, numba.intp), generate
+
+
+prefetch = intrinsic(_prefetch)
+"""prefetch(array, index): a hint that array[index] of a contiguous 1-D array will soon be read.
+
+It changes no result, and any index is safe.
+"""
+
 fma = intrinsic(_fma)
 """a * b + c in float32, rounded once."""
 

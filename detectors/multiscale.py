@@ -43,6 +43,9 @@ class Multiscale(Detector):
     def fitted_size(self, channels: int) -> int:
         return layout.fitted_size(channels)
 
+    def step_size(self, channels: int) -> int:
+        return layout.step_size(channels)
+
     def state_size(self, channels: int) -> int:
         return layout.state_size(channels)
 

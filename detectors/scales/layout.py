@@ -122,10 +122,16 @@ def state_size(channels: int) -> int:
 
 
 @inlined
+def step_size(channels: int) -> int:
+    """The length of the fitted bytes before the state after the reference."""
+    size = (channels + relation_count(channels)) * _FIT + relation_count(channels) * _RELATION
+    return size + -size % 8
+
+
+@inlined
 def fitted_size(channels: int) -> int:
     """The length of the fitted bytes."""
-    size = (channels + relation_count(channels)) * _FIT + relation_count(channels) * _RELATION
-    return size + -size % 8 + state_size(channels)
+    return step_size(channels) + state_size(channels)
 
 
 @inlined
@@ -147,10 +153,10 @@ def parts_of(state: Bytes, channels: int) -> Parts:
 
 @inlined
 def fits_of(fitted: Bytes, channels: int) -> tuple[Records, Records, Bytes]:
-    """The series, the relations, and the state after the reference."""
+    """The series, the relations, and the state after the reference, if that is not cut off."""
     relations = (channels + relation_count(channels)) * _FIT
     return (
         fitted[:relations].view(SERIES_FIT),
         fitted[relations : relations + relation_count(channels) * _RELATION].view(RELATION),
-        fitted[len(fitted) - state_size(channels) :],
+        fitted[step_size(channels) :],
     )

@@ -57,6 +57,9 @@ def step_all(
         state = parts_of(states[slot], d)
         header = state.header[0]
         if not header.samples:
+            if len(after_reference) < states.shape[1]:
+                stopped[slot] = True
+                continue
             restarting = header.restarting
             start(after_reference, states[slot], d)
             header.restarting = restarting

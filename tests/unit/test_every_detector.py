@@ -107,6 +107,27 @@ def test_interleaved_streams_score_as_they_do_alone(detector, seed):
 
 
 @every_mode
+def test_stream_with_a_past_needs_only_the_leading_part_of_its_fit(detector):
+    model, samples = fitted(detector), series(4, ROWS, [170]).astype(np.float32)
+    detector, found = model.detector, []
+    for fit in model.fitted, model.fitted[: detector.step_size(3)]:
+        stream = detector.single(fit, 3)
+        stream.states[0] = model.first_state()
+        scores = detector.step(stream, np.zeros(ROWS, np.int64), samples)
+        blame = detector.blame(stream.fitted[0], stream.states[0], 3)
+        found.append((bits([scores]), stream.states.tobytes(), np.array(blame).tolist()))
+    assert found[0] == found[1]
+
+
+def test_stream_with_no_past_is_not_scored_from_a_cut_fit():
+    model = fitted(create("multiscale"))
+    stream = model.detector.single(model.fitted[: model.detector.step_size(3)], 3)
+    scores = model.detector.step(stream, np.zeros(5, np.int64), np.ones((5, 3), np.float32))
+    assert np.isnan(scores.statistic).all()
+    assert not stream.states.any()
+
+
+@every_mode
 def test_stream_stops_at_its_threshold(detector):
     model, samples = fitted(detector), series(5, 300, [200]).astype(np.float32)
     free = model.detector.statistics(model.fitted, samples)
