@@ -4,10 +4,12 @@ import asyncio
 from contextlib import asynccontextmanager
 
 import pytest
+from confluent_kafka import Producer
 
 from tests.support.broker import free_ports
 from worker.config.settings import Settings
 from worker.faust_bridge import group as bridge
+from worker.faust_bridge import unpacking
 from worker.faust_bridge.batch import Place
 
 
@@ -64,7 +66,7 @@ def test_batches_start_only_on_request_and_come_again_after_a_seek_back(app, pla
 
 
 def test_slow_agent_gets_every_record_in_order(app, place, monkeypatch):
-    monkeypatch.setattr(bridge, "_RECORDS_A_FETCH", 3)
+    monkeypatch.setattr(unpacking, "_BATCHES_A_PART", 1)
     offsets = []
 
     async def slow(batch):
@@ -72,7 +74,10 @@ def test_slow_agent_gets_every_record_in_order(app, place, monkeypatch):
         offsets.extend(record.offset for record in batch.records)
 
     async def scenario():
-        app.send(place.topic, [(b"k", b"1")] * 200)
+        producer = Producer({"bootstrap.servers": app.bootstrap, "batch.num.messages": 3})
+        for _ in range(200):
+            producer.produce(place.topic, b"1", b"k")
+        producer.flush()
         async with member(app, place, slow) as (group, _):
             await group.deliver_from(place, 0)
             await until(lambda: len(offsets) >= 200, group)

@@ -11,6 +11,7 @@ from worker.config.settings import Monitor
 from worker.faust_bridge.batch import Batch
 from worker.faust_bridge.table import TableLostError
 from worker.pipeline.counts import Counts
+from worker.pipeline.packed import Packed
 from worker.service import checkpoint
 from worker.service.marker import MARKER_KEY, Marker
 
@@ -32,7 +33,7 @@ class World:
         self.partition = partition_in(self, Monitor(topics=["sensors"]), start)
 
     def take(self, start, end):
-        return self.partition.take(Batch(PLACE, start, RECORDS[start:end], end), 100)
+        return self.partition.take(Batch(PLACE, start, Packed.of(RECORDS[start:end]), end), 100)
 
     def close(self):
         pass
@@ -205,7 +206,7 @@ def test_unsound_clock_in_the_marker_is_counted_and_started_again(world):
 
 
 def test_position_passes_offsets_that_hold_no_record(world):
-    markers, stale = Batch(PLACE, 10, [], 12), Batch(PLACE, 0, [], 5)
+    markers, stale = Batch(PLACE, 10, Packed.of([]), 12), Batch(PLACE, 0, Packed.of([]), 5)
     run(world.take(0, 10), *(world.partition.take(b, 100) for b in (markers, stale)))
     run(world.partition.checkpoint())
     assert world.steps[-1] == "commit 12"

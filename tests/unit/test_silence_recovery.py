@@ -12,6 +12,7 @@ from tests.support.pipelines import SMALL, edition, timed
 from worker.config.settings import Monitor
 from worker.faust_bridge.batch import Batch
 from worker.pipeline.counts import Counts
+from worker.pipeline.packed import Packed
 from worker.pipeline.stream import SavedStream
 from worker.service import checkpoint
 from worker.service.marker import MARKER_KEY, Marker
@@ -46,7 +47,9 @@ class Cluster:
 
         async def life():
             partition, position = self.start(**settings)
-            await partition.take(Batch(PLACE, position, records[position:], len(records)), 100)
+            await partition.take(
+                Batch(PLACE, position, Packed.of(records[position:]), len(records)), 100
+            )
             await partition.close()
 
         asyncio.run(life())
@@ -119,7 +122,7 @@ async def troubled_life(cluster, records, rng):
         nonlocal position
         for _ in range(batches):
             if batch := records[position : position + rng.choice([1, 20, 150, 400])]:
-                fetched = Batch(PLACE, position, batch, position + len(batch))
+                fetched = Batch(PLACE, position, Packed.of(batch), position + len(batch))
                 await partition.take(fetched, rng.choice([1, 100, 100]))
                 position += len(batch)
             await asyncio.sleep(0)

@@ -1,9 +1,8 @@
 """What the agents receive."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
-from worker.pipeline.records import Record
+from worker.pipeline.packed import Packed
 
 
 class Place(NamedTuple):
@@ -17,12 +16,12 @@ class Place(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """One fetch from one partition."""
+    """One fetch from one partition, or a part of one that inflates to more than 1 MiB."""
 
     place: Place
     continues_from: int
     """No record lies between this offset and the first of `records`."""
-    records: Sequence[Record]
+    records: Packed
     end: int | None
     """Where the next batch continues from: past any transaction markers and aborted records.
 

@@ -1,91 +1,25 @@
 """Faust's aiokafka consumer, made to deliver batches and to leave positions to its owner."""
 
 import asyncio
-from collections import deque
-from collections.abc import Awaitable, Callable, Coroutine, Iterator, Mapping
+from collections.abc import Awaitable, Callable, Coroutine, Mapping
 from contextlib import suppress
 from typing import Any, TypeVar
 
-from aiokafka.consumer import fetcher
 from aiokafka.errors import (
     CommitFailedError,
     IllegalStateError,
     KafkaTimeoutError,
-    NoOffsetForPartitionError,
     OffsetOutOfRangeError,
 )
-from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
-from aiokafka.record.default_records import _DefaultRecordBatchPy, _DefaultRecordPy
-from aiokafka.record.memory_records import MemoryRecords, _MemoryRecordsPy
-from aiokafka.record.util import decode_varint
 from aiokafka.structs import OffsetAndMetadata, TopicPartition
 from faust.transport.drivers.aiokafka import AIOKafkaConsumerThread, Consumer
 from faust.types import TP, ConsumerMessage
 
 from worker.faust_bridge.batch import Batch, Place
+from worker.faust_bridge.fetcher import IDLE_WAIT_MS, PartFetcher
+from worker.pipeline.packed import Packed
 
 Result = TypeVar("Result")
-
-_FETCH_WAIT_MS = 100
-
-
-class HeaderlessBatch(_DefaultRecordBatchPy):  # type: ignore[misc]
-    """aiokafka's slow parser, made to pass over headers. Nothing here uses them."""
-
-    _pos: int
-
-    def _read_msg(self) -> Any:
-        length, start = decode_varint(self._buffer, self._pos)
-        self._pos = start + 1  # past the attributes
-        time, offset = self.first_timestamp + self._number(), self.base_offset + self._number()
-        key, value = self._field(), self._field()
-        self._pos = start + length
-        if self.timestamp_type == self.LOG_APPEND_TIME:
-            time = self.max_timestamp
-        return _DefaultRecordPy(offset, time, self.timestamp_type, key, value, [])
-
-    def _number(self) -> int:
-        number, self._pos = decode_varint(self._buffer, self._pos)
-        return int(number)
-
-    def _field(self) -> bytes | None:
-        if (length := self._number()) < 0:
-            return None
-        self._pos += length
-        return bytes(self._buffer[self._pos - length : self._pos])
-
-
-class FetchedBytes:
-    """aiokafka's `MemoryRecords`, which can go back and read the rest without headers."""
-
-    def __init__(self, fetched: bytes) -> None:
-        self._fetched, batches = fetched, MemoryRecords(fetched)
-        self.has_next, self.next_batch = batches.has_next, batches.next_batch
-        self.size_in_bytes = batches.size_in_bytes
-
-    def drop_headers_from(self, offset: int) -> None:
-        """Go on from the batch that holds this offset."""
-        batches, rest = _MemoryRecordsPy(self._fetched), deque[HeaderlessBatch]()
-        while (view := batches._next_slice) is not None:
-            if batches.next_batch().next_offset > offset:
-                rest.append(HeaderlessBatch(view))
-        self.has_next, self.next_batch = lambda: bool(rest), rest.popleft
-
-
-class FetchedRecords(fetcher.PartitionRecords):  # type: ignore[misc]
-    """Reads two things that a broker may hold, and that would stop aiokafka at every restart."""
-
-    def _unpack_records(self) -> Iterator[Any]:
-        try:
-            yield from super()._unpack_records()
-        except UnicodeDecodeError:  # of a header's name, which no broker checks
-            self._records.drop_headers_from(self.next_fetch_offset)
-            yield from super()._unpack_records()
-
-    def _contains_abort_marker(self, next_batch: Any) -> bool:
-        # Compaction empties a producer's last marker, once its transaction's records are gone.
-        marker = next(next_batch, None)
-        return marker is not None and bool(ControlRecord.parse(marker.key) == ABORT_MARKER)
 
 
 class BatchMessage(ConsumerMessage):
@@ -108,14 +42,8 @@ class BatchThread(AIOKafkaConsumerThread):
         return await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(call, self.thread_loop))
 
     def _create_worker_consumer(self, transport: Any) -> Any:
-        consumer = super()._create_worker_consumer(transport)
-        # Faust would score records of aborted transactions.
-        consumer._isolation_level = "read_committed"
-        # Faust's 1.5 s holds up every partition that was not in the waiting request.
-        consumer._fetch_max_wait_ms = _FETCH_WAIT_MS
-        # aiokafka has no hook for these. Catching its error would lose other partitions' records.
-        fetcher.MemoryRecords, fetcher.PartitionRecords = FetchedBytes, FetchedRecords
-        return consumer
+        PartFetcher.install()
+        return super()._create_worker_consumer(transport)
 
     async def on_partitions_assigned(self, assigned: set[TP], generation_id: int = 0) -> None:
         self._next_offsets.clear()
@@ -132,20 +60,20 @@ class BatchThread(AIOKafkaConsumerThread):
         # set for "all".
         wanted = set(active_partitions) & self._next_offsets.keys() or {TP("", -1)}
         try:
-            wait = _FETCH_WAIT_MS / 1000
+            wait = IDLE_WAIT_MS / 1000
             fetched = await super()._fetch_records(consumer, wanted, wait, max_records)
         except OffsetOutOfRangeError as error:
             gone = error.args[0].keys() & self._next_offsets.keys()
             return {
-                TP(*tp): [Batch(Place(*tp), self._next_offsets.pop(tp), [], None)] for tp in gone
+                TP(*tp): [Batch(Place(*tp), self._next_offsets.pop(tp), Packed.of([]), None)]
+                for tp in gone
             }
-        except NoOffsetForPartitionError:  # from an assignment that came during the fetch
-            return {}
+        consumer._fetcher.pace(is_busy=bool(fetched))
         batches: dict[TP, list[Any]] = {}
-        for tp in self._next_offsets.keys() & consumer.assignment():
-            state = consumer._subscription.subscription.assignment.state_value(tp)
-            if state.has_valid_position and (end := state.position) != self._next_offsets[tp]:
-                batches[tp] = [Batch(Place(*tp), self._next_offsets[tp], fetched.get(tp, []), end)]
+        for tp in fetched.keys() & self._next_offsets.keys():
+            for records, end in fetched[tp]:
+                batch = Batch(Place(*tp), self._next_offsets[tp], records, end)
+                batches.setdefault(TP(*tp), []).append(batch)
                 self._next_offsets[tp] = end
         return batches
 
@@ -155,6 +83,7 @@ class BatchThread(AIOKafkaConsumerThread):
         if tp in consumer.assignment():
             consumer.seek(tp, offset)
             self._next_offsets[TP(*place)] = offset
+            consumer._fetcher.wanted = self._next_offsets.keys()
 
     async def edge_offset(self, place: Place, *, is_end: bool) -> int:
         """Asked here because librdkafka's admin client never recovers from a broker's restart."""

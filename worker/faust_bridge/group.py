@@ -20,7 +20,7 @@ from worker.faust_bridge.credentials import credentials
 from worker.faust_bridge.table import ROCKSDB_OPTIONS, TablePartition
 
 _QUEUED_BATCHES = 4
-_RECORDS_A_FETCH = 5000
+_BATCHES_A_ROUND = 16
 _MAX_POLL_INTERVAL = 600.0
 _REBALANCE_SECONDS = 60.0
 
@@ -212,7 +212,7 @@ def _application(settings: Settings) -> Any:
         broker_session_timeout=settings.session_timeout,
         broker_heartbeat_interval=min(settings.session_timeout / 5, 3.0),
         broker_request_timeout=max(90.0, settings.session_timeout),
-        broker_max_poll_records=_RECORDS_A_FETCH,
+        broker_max_poll_records=_BATCHES_A_ROUND,
         broker_max_poll_interval=_MAX_POLL_INTERVAL,
         broker_rebalance_timeout=_REBALANCE_SECONDS,
         consumer_auto_offset_reset="none",  # a reset would skip expired records in silence

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from worker.envelope import CorruptError
@@ -11,8 +11,8 @@ from worker.faust_bridge.group import Group
 from worker.faust_bridge.table import TableLostError
 from worker.models.catalog import Edition
 from worker.models.reset import Source
+from worker.pipeline.packed import Packed
 from worker.pipeline.pipeline import Pipeline, Storage
-from worker.pipeline.records import Record
 from worker.service.checkpoint import Checkpointer
 from worker.service.context import Context
 from worker.service.marker import Marker
@@ -131,12 +131,12 @@ class Partition:
         """Score and write nothing more."""
         self.closed = self._writer.abandoned = True
 
-    def _unseen(self, batch: Batch) -> Sequence[Record]:
+    def _unseen(self, batch: Batch) -> Packed:
         if batch.continues_from >= self._position:
             return batch.records
-        return [record for record in batch.records if record.offset >= self._position]
+        return batch.records.part(int(batch.records.offsets.searchsorted(self._position)))
 
-    def _score(self, records: Sequence[Record], end: int) -> None:
+    def _score(self, records: Packed, end: int) -> None:
         with self._abandoned_on_error():
             for pipeline in self._pipelines:
                 self._outbox.post(pipeline.monitor.name, pipeline.process(records, self._locate))
