@@ -15,6 +15,7 @@ from numba.extending import intrinsic
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
+_CACHE_LINE = 64
 
 
 def compiled(function: Function) -> Function:
@@ -75,3 +76,12 @@ fma = intrinsic(_fma)
 
 low_bits_as_exponent = intrinsic(_low_bits_as_exponent)
 """The power of two whose biased exponent is held in the lowest bits of a float32."""
+
+
+@inlined
+def prefetch_range(array: Any, start: int, stop: int) -> None:
+    """As `prefetch`, for array[start:stop]."""
+    while start < stop:
+        prefetch(array, start)
+        start += _CACHE_LINE // array.itemsize
+    prefetch(array, stop - 1)

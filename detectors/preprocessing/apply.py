@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from detectors.arrays import Bools, Bytes, Float32s, Floats, Ints
-from detectors.compiled import compiled, inlined, uncompiled
+from detectors.compiled import compiled, inlined, prefetch, prefetch_range, uncompiled
 from detectors.draws import scrambled
 from detectors.preprocessing import cycle
 from detectors.preprocessing.plan import PER_SAMPLE, Plan, Records, Shape, plan_parts, state_parts
@@ -26,6 +26,7 @@ SEARCHING = -1
 _LABELS = 2**24 - LEAST_LABEL  # as many as float32 holds exactly
 _FAR = 100.0
 _LONG_AGO = 2**40
+_AHEAD = 3  # samples between asking for a stream's rows and using them
 
 
 class Prepared(NamedTuple):
@@ -154,6 +155,12 @@ def _prepare(
     values, overdue = scratch
     d = readings.shape[1]
     for i in range(len(readings)):
+        if i + 2 * _AHEAD < len(readings):
+            prefetch(plans[1], slot_of[i + 2 * _AHEAD])
+        if i + _AHEAD < len(readings) and slot_of[i + _AHEAD] != slot_of[i]:
+            coming = slot_of[i + _AHEAD]  # all but its bins, of which a sample needs few
+            prefetch_range(plans[0][plans[1][coming]], 0, plans[0].shape[1] - 8 * d * bins)
+            prefetch_range(states[coming], 0, states.shape[1] - 4 * bins)
         head, channels, means, scales = plan_parts(plans[0][plans[1][slot_of[i]]], d)
         headers, tracks, whiteners, cyclers, votes = state_parts(
             states[slot_of[i]], d, bins, whitens

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from detectors.arrays import Bools, Bytes, Float32s, Floats, Ints
-from detectors.compiled import compiled, inlined
+from detectors.compiled import compiled, inlined, prefetch_range
 from detectors.preprocessing.apply import OVERDUE
 from detectors.scales import series as one
 from detectors.scales.ladder import WHITE, Caution, Facts, climb, empty, track_noise
@@ -22,6 +22,7 @@ from detectors.scales.layout import (
     fits_of,
     pair_count,
     parts_of,
+    step_size,
 )
 from detectors.scales.shapes import shapes_of
 
@@ -50,7 +51,10 @@ def step_all(
     slot_of, samples = batch
     d = samples.shape[1]
     for i in range(len(samples)):
-        slot = slot_of[i]
+        slot, coming = slot_of[i], slot_of[min(i + 1, len(samples) - 1)]
+        if coming != slot:
+            prefetch_range(fitted[fitted_row[coming]], 0, step_size(d))
+            prefetch_range(states[coming], 0, states.shape[1])
         if stopped[slot]:
             continue
         fits, relations, after_reference = fits_of(fitted[fitted_row[slot]], d)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from detectors.arrays import Bools, Float32s, Floats, Ints
-from detectors.compiled import compiled
+from detectors.compiled import compiled, prefetch, prefetch_range
 from detectors.preprocessing.apply import OVERDUE
 from detectors.soundness import finite, require_sound, whole, within
 from worker.pipeline.times import EARLIEST, LATEST
@@ -21,6 +21,7 @@ DEPTH = 24
 _SEEN, _SINCE, _FROZEN, _HEADER = range(4)
 _STRIDE = 16
 _MEMORY = 512
+_AHEAD = 6  # samples between asking for a part of a row and using it
 
 
 def are_times(values: Floats) -> bool:
@@ -149,6 +150,15 @@ def _append(
 ) -> None:
     d = levels.shape[1]
     for i in range(len(times)):
+        # Only the header tells where in the rings a sample goes, so it is fetched earlier still.
+        if i + 2 * _AHEAD < len(times):
+            prefetch_range(rows[slot_of[i + 2 * _AHEAD]], 0, _HEADER)
+        if i + _AHEAD < len(times):
+            row = rows[slot_of[i + _AHEAD]]
+            seen, singles = int(row[_SEEN]), row[_HEADER + exact + marks :].view(np.float32)
+            prefetch(row, _HEADER + seen % exact)
+            prefetch_range(singles, 0, 3 * d)
+            prefetch_range(singles, (3 + seen % DEPTH) * d, (4 + seen % DEPTH) * d)
         row = rows[slot_of[i]]
         seen, singles = int(row[_SEEN]), row[_HEADER + exact + marks :].view(np.float32)
         row[_HEADER + seen % exact] = times[i]
