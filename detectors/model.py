@@ -46,7 +46,7 @@ class Panel:
     @property
     def detectors(self) -> tuple[Detector, ...]:
         """Each model's detector."""
-        return tuple(model.detector for model in self.models)
+        return tuple([model.detector for model in self.models])
 
     @property
     def plan(self) -> Plan:

@@ -14,7 +14,6 @@ import struct
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
 from typing import Annotated, Any, TypeVar
 
 import orjson
@@ -24,6 +23,7 @@ from worker.errors import ShiftwatchError
 
 _PREFIX = struct.Struct("<4sHI")
 _LENGTH = struct.Struct("<I")
+_TEXT_AT = _PREFIX.size + _LENGTH.size
 
 
 class CorruptError(ShiftwatchError):
@@ -55,42 +55,63 @@ class Envelope:
 
     def seal(self, header: dict[str, Any], sections: Sequence[bytes] = ()) -> bytes:
         """Frame a header and its sections."""
-        text = orjson.dumps([header, [len(section) for section in sections]])
+        text = orjson.dumps([header, list(map(len, sections))])
         body = b"".join([_LENGTH.pack(len(text)), text, *sections])
         return _PREFIX.pack(self.kind, self.version, zlib.crc32(body, self.version)) + body
 
     def open(self, sealed: bytes) -> tuple[dict[str, Any], list[memoryview]]:
         """What `seal` was given, as views of `sealed`. Raises CorruptError or NewerFormatError."""
-        if len(sealed) < _PREFIX.size + _LENGTH.size or not sealed.startswith(self.kind):
-            raise CorruptError(f"this is not a Shiftwatch {self.name}")
+        header, places = self.parse(self.text_of(sealed), len(sealed))
         view = memoryview(sealed)
+        return header, [view[place] for place in places]
+
+    def read(self, sealed: bytes, fields: type[Fields]) -> tuple[Fields, list[memoryview]]:
+        """As `open`, with the header's types and ranges checked."""
+        header, sections = self.open(sealed)
+        return self.validate(header, fields), sections
+
+    def text_of(self, sealed: bytes) -> bytes:
+        """The JSON of an intact envelope. With its length, that decides all but the sections."""
+        if len(sealed) < _TEXT_AT or not sealed.startswith(self.kind):
+            raise CorruptError(f"this is not a Shiftwatch {self.name}")
         _, version, checksum = _PREFIX.unpack_from(sealed)
         # Every version keeps this prefix. Seeding the checksum with the version tells a later
         # release's bytes from a flipped bit.
-        if zlib.crc32(view[_PREFIX.size :], version) != checksum:
+        if zlib.crc32(memoryview(sealed)[_PREFIX.size :], version) != checksum:
             raise CorruptError(f"the {self.name} is damaged: its checksum does not match")
         if version > self.version:
             raise NewerFormatError(
                 f"the {self.name} has format version {version}, and this release reads up to "
                 f"version {self.version}; upgrade Shiftwatch"
             )
-        start = _PREFIX.size + _LENGTH.size
-        end = start + _LENGTH.unpack_from(sealed, _PREFIX.size)[0]
-        try:
-            header, lengths = orjson.loads(sealed[start:end])
-            ends = list(accumulate([end, *lengths]))
-            if type(header) is not dict or ends != sorted(ends) or ends[-1] != len(sealed):
-                raise ValueError("the sections do not fill the envelope")
-            return header, [view[a:b] for a, b in pairwise(ends)]
-        except (TypeError, ValueError) as error:
-            raise CorruptError(f"the {self.name} has an unreadable header") from error
+        end = _TEXT_AT + _LENGTH.unpack_from(sealed, _PREFIX.size)[0]
+        if end > len(sealed):
+            raise self._unreadable()
+        return sealed[_TEXT_AT:end]
 
-    def read(self, sealed: bytes, fields: type[Fields]) -> tuple[Fields, list[memoryview]]:
-        """As `open`, with the header's types and ranges checked."""
-        header, sections = self.open(sealed)
+    def parse(self, text: bytes, size: int) -> tuple[dict[str, Any], list[slice]]:
+        """The header, and where each section is in an envelope of `size` bytes."""
         try:
-            return fields.model_validate(header), sections
+            header, lengths = orjson.loads(text)
+            places, end = [], _TEXT_AT + len(text)
+            for length in lengths:
+                if not isinstance(length, int) or length < 0:
+                    raise ValueError("a section has no length")
+                places.append(slice(end, end := end + length))
+            if type(header) is not dict or end != size:
+                raise ValueError("the sections do not fill the envelope")
+            return header, places
+        except (TypeError, ValueError) as error:
+            raise self._unreadable() from error
+
+    def validate(self, header: dict[str, Any], fields: type[Fields]) -> Fields:
+        """Check a header's types and ranges. Raises CorruptError."""
+        try:
+            return fields.model_validate(header)
         except ValidationError as error:
             first = error.errors(include_input=False)[0]
             fault = f"{'.'.join(map(str, first['loc']))}: {first['msg']}"
             raise CorruptError(f"the {self.name} has an unsound header ({fault})") from None
+
+    def _unreadable(self) -> CorruptError:
+        return CorruptError(f"the {self.name} has an unreadable header")

@@ -1,18 +1,28 @@
 """Whether a stored plan, or a stored state under it, can be used."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from detectors.arrays import Floats
+from detectors.bounds import (
+    FINITE,
+    FINITE_OR_NAN,
+    NOT_NEGATIVE,
+    POSITIVE,
+    Bounds,
+    Range,
+    Rule,
+    whole_to,
+)
 from detectors.dependence import LAGS
 from detectors.preprocessing.apply import views_of
-from detectors.preprocessing.plan import CHANNEL, PER_TICK, Plan
+from detectors.preprocessing.plan import PER_TICK, STATE, Plan, Shape
 from detectors.preprocessing.season import MOST_BINS
-from detectors.soundness import GREATEST_COUNT, finite, positive, require_sound, whole, within
+from detectors.soundness import GREATEST_COUNT, require_sound
 
-_NAMES = CHANNEL.names or ()
-# Every field but the last is one double, so a field's place is its column.
-_FLAGS = [_NAMES.index(name) for name in ("label", "held", "constant", "cyclic")]
-_UNBOUNDED = [_NAMES.index(name) for name in ("spread", "longest_repeat", "longest_gap")]
+_COUNTS = "samples", "searching", "since_change", "since_survey"
+_SEARCHING = (STATE.names or ()).index("searching")
 
 
 def check_plan(plan: Plan) -> None:
@@ -20,44 +30,61 @@ def check_plan(plan: Plan) -> None:
     shape = plan.shape
     if not 0 <= shape.bins <= MOST_BINS or len(plan.packed) != shape.plan_size:
         raise ValueError("the preprocessing does not have the size that its shape gives")
-    header, channels, means, scales = plan.parts
-    head, columns = header[0], channels.view(np.float64).reshape(shape.channels, -1)
-    require_sound("the preprocessing", finite(header.view(np.float64)), head["interval"] > 0)
-    require_sound(
-        "the preprocessing",
-        1 <= head["rows"] <= GREATEST_COUNT,
-        finite(np.delete(columns, _UNBOUNDED, axis=1)),
-        within(columns[:, _UNBOUNDED], 0),
-        whole(columns[:, _FLAGS], 1),
-        whole(channels["counter"], PER_TICK),
-        whole(channels["order"], LAGS),
-        positive(channels["spread"]),
-        positive(channels["residual_spread"]),
-    )
+    _plan_bounds(shape).require(plan.packed.tobytes())
     if shape.bins:
-        longest = float(head["rows"]) * float(head["interval"] if head["by_time"] else 1)
-        course = finite(means), finite(scales), positive(scales)
-        require_sound("the cycle", 0 < head["period"] <= longest, *course)
+        period, by_time, interval, rows, _ = plan.header
+        require_sound("the cycle", 0 < period <= rows * (interval if by_time else 1))
 
 
 def check_state(plan: Plan, state: Floats) -> None:
     """Raise ValueError unless a stream under this plan could have come to it."""
-    header, tracks, whiteners, cyclers, votes = views_of(plan.shape, state)
-    samples, position, searching, *since = header[0].tolist()
-    require_sound(
-        "the state of preprocessing",
-        whole(np.array([samples, searching, *since])),
-        searching < (plan.period or 0) + 1,
-        np.isfinite(position),
-        finite(np.array([tracks[name] for name in ("centre", "clock", "offset", "steady")])),
-        finite(np.array([tracks["repeats"], tracks["gap"]])),
-        within(np.array([tracks["longest_repeat"], tracks["longest_gap"]]), 0),
-        not np.isinf(tracks["latest"]).any(),
-    )
-    if plan.shape.whitens:
-        counts = within(np.array([whiteners[name] for name in ("count", "filled", "squares")]), 0)
-        numbers = finite(whiteners.view(np.float64))
-        require_sound("the whitening", numbers, counts, positive(whiteners["spread"]))
-    if plan.shape.bins:
-        weights = within(np.array([cyclers["weight"], cyclers["total"]]), 0)
-        require_sound("the cycle", finite(cyclers.view(np.float64)), finite(votes), weights)
+    _state_bounds(plan.shape).require(state.tobytes())
+    if searching := state[_SEARCHING]:
+        require_sound("the state of preprocessing", searching < (plan.period or 0) + 1)
+
+
+@lru_cache(maxsize=256)
+def _plan_bounds(shape: Shape) -> Bounds:
+    blank = np.zeros(shape.plan_size, np.uint8)
+    header, channels, means, scales = Plan(shape, blank).parts
+    numbers = "centre", "residual_centre", "residual_spread", "lags"
+    rules = [
+        (header.view(np.float64), FINITE),
+        (header["interval"], POSITIVE),
+        (header["rows"], Range(1, GREATEST_COUNT)),
+        *((channels[name], FINITE) for name in numbers),
+        *((channels[name], NOT_NEGATIVE) for name in ("longest_repeat", "longest_gap")),
+        *((channels[name], whole_to(1)) for name in ("label", "held", "constant", "cyclic")),
+        (channels["counter"], whole_to(PER_TICK)),
+        (channels["order"], whole_to(LAGS)),
+        *((channels[name], POSITIVE) for name in ("spread", "residual_spread")),
+    ]
+    course = [(means, FINITE), (scales, FINITE), (scales, POSITIVE)]
+    return Bounds(blank, {"the preprocessing": rules, "the cycle": course})
+
+
+@lru_cache(maxsize=256)
+def _state_bounds(shape: Shape) -> Bounds:
+    blank = np.zeros(shape.state_size)
+    header, tracks, whiteners, cyclers, votes = views_of(shape, blank)
+    numbers = "centre", "clock", "offset", "steady", "repeats", "gap"
+    rules: dict[str, list[Rule]] = {
+        "the state of preprocessing": [
+            *((header[name], whole_to()) for name in _COUNTS),
+            (header["position"], FINITE),
+            *((tracks[name], FINITE) for name in numbers),
+            *((tracks[name], NOT_NEGATIVE) for name in ("longest_repeat", "longest_gap")),
+            (tracks["latest"], FINITE_OR_NAN),
+        ],
+        "the whitening": [
+            (whiteners.view(np.float64), FINITE),
+            *((whiteners[name], NOT_NEGATIVE) for name in ("count", "filled", "squares")),
+            (whiteners["spread"], POSITIVE),
+        ],
+        "the cycle": [
+            (cyclers.view(np.float64), FINITE),
+            (votes, FINITE),
+            *((cyclers[name], NOT_NEGATIVE) for name in ("weight", "total")),
+        ],
+    }
+    return Bounds(blank, rules)

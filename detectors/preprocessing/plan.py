@@ -5,6 +5,7 @@ state  STATE, a TRACK for each channel, a WHITENER for each if innovations are w
        a season a CYCLER for each, and a float32 for each bin to find the phase without times
 """
 
+import struct
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -51,6 +52,7 @@ CYCLER = np.dtype(_doubles("left", "base", "weight", "gain", *SURVEY))
 _PLAN, _CHANNEL, _STATE, _TRACK, _WHITENER, _CYCLER = (
     record.itemsize for record in (PLAN, CHANNEL, STATE, TRACK, WHITENER, CYCLER)
 )
+_PLAN_FIELDS = struct.Struct(f"{_PLAN // 8}d")
 
 
 class Shape(NamedTuple):
@@ -109,16 +111,22 @@ class Plan:
         return uncompiled(plan_parts)(self.packed, self.shape.channels)
 
     @property
+    def header(self) -> tuple[float, ...]:
+        """The fields of its PLAN."""
+        return _PLAN_FIELDS.unpack_from(self.packed.data)
+
+    @property
     def channels(self) -> Records:
         """A CHANNEL for each."""
-        return self.parts[1]
+        return np.frombuffer(self.packed, CHANNEL, self.shape.channels, _PLAN)
 
     @property
     def period(self) -> float | None:
         """The cycle that is taken out, in samples."""
-        header = self.parts[0][0]
-        length = header["period"] / (header["interval"] if header["by_time"] else 1)
-        return float(length) if self.shape.bins else None
+        if not self.shape.bins:
+            return None
+        period, by_time, interval, *_ = self.header
+        return period / interval if by_time else period
 
     def treatment(self, c: int) -> str:
         """What is done to a channel, in a few words."""

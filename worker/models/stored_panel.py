@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from datetime import timedelta
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from detectors import Model, create
+from detectors import Detector, Model, create
 from detectors.model import Panel
 from detectors.preprocessing.checks import check_plan
 from detectors.preprocessing.plan import Plan, Shape
@@ -48,22 +48,45 @@ class ModelHeader(Header):
     array_length: Count | None
 
 
-def read_panel(header: ModelHeader, sections: Sequence[memoryview]) -> Panel:
-    """Its arrays are views of the sections. Raises ValueError, before anything large is made."""
-    packed, *fits = (np.frombuffer(section, np.uint8) for section in sections)
-    if len(fits) != len(header.detectors):
-        raise ValueError("it does not have a fit for each detector")
-    d, detectors = len(header.channels), [create(e.name, **e.parameters) for e in header.detectors]
-    if (size := sum(detector.state_size(d) for detector in detectors)) > _LARGEST_STATE:
-        raise ValueError(f"each stream would take {size} bytes, and may take {_LARGEST_STATE}")
-    whitens = not all(detector.takes_levels for detector in detectors)
-    plan, models = Plan(Shape(d, header.season_bins, whitens), packed), []
-    check_plan(plan)
-    for detector, entry, fitted in zip(detectors, header.detectors, fits, strict=True):
-        if len(fitted) != detector.fitted_size(d):
-            raise ValueError("its arrays do not have the sizes that its header gives")
-        detector.check_fit(fitted, d)
-        ends = entry.threshold_range
-        facts = header.arl, header.rows, (ends[0], ends[1]) if ends else None, header.learned
-        models.append(Model(detector, fitted, plan, entry.threshold, *facts))
-    return Panel(tuple(models))
+class _Part(NamedTuple):
+    detector: Detector
+    place: slice
+    facts: tuple[float, float, int, tuple[float, float] | None, bool]
+    """The fields of a `Model` that follow its plan."""
+
+
+class Outline(NamedTuple):
+    """All of a panel but its arrays, and where those are. Models with one header share it."""
+
+    shape: Shape
+    plan: slice
+    parts: tuple[_Part, ...]
+
+    @classmethod
+    def of(cls, header: ModelHeader, places: Sequence[slice]) -> Self:
+        """Raises ValueError, before anything large is made."""
+        if len(places) != 1 + len(header.detectors):
+            raise ValueError("it does not have a fit for each detector")
+        d, parts = len(header.channels), []
+        detectors = [create(entry.name, **entry.parameters) for entry in header.detectors]
+        if (size := sum(detector.state_size(d) for detector in detectors)) > _LARGEST_STATE:
+            raise ValueError(f"each stream would take {size} bytes, and may take {_LARGEST_STATE}")
+        for detector, entry, place in zip(detectors, header.detectors, places[1:], strict=True):
+            if place.stop - place.start != detector.fitted_size(d):
+                raise ValueError("its arrays do not have the sizes that its header gives")
+            ends = entry.threshold_range
+            between = (ends[0], ends[1]) if ends else None
+            facts = entry.threshold, header.arl, header.rows, between, header.learned
+            parts.append(_Part(detector, place, facts))
+        whitens = not all(detector.takes_levels for detector in detectors)
+        return cls(Shape(d, header.season_bins, whitens), places[0], tuple(parts))
+
+    def panel(self, sealed: bytes) -> Panel:
+        """Its arrays are views of `sealed`. ValueError if they are unsound."""
+        octets = np.frombuffer(sealed, np.uint8)
+        plan, models = Plan(self.shape, octets[self.plan]), []
+        check_plan(plan)
+        for detector, place, facts in self.parts:
+            detector.check_fit(fitted := octets[place], self.shape.channels)
+            models.append(Model(detector, fitted, plan, *facts))
+        return Panel(tuple(models))

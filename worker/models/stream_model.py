@@ -1,8 +1,9 @@
 """A panel of models with the names of its channels, and its stored form."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, fields
 from datetime import timedelta
+from functools import lru_cache
 from hashlib import blake2b
 from operator import attrgetter
 from typing import Any, NamedTuple, Self
@@ -15,9 +16,10 @@ from detectors.preprocessing.plan import Plan
 from worker.config.durations import duration_text
 from worker.config.settings import Monitor
 from worker.envelope import CorruptError, Envelope
-from worker.models.stored_panel import ModelHeader, read_panel
+from worker.models.stored_panel import ModelHeader, Outline
 
 _ENVELOPE = Envelope("model", b"SWMD", 1)
+_LONGEST_REMEMBERED = 2**15
 
 
 class Layout(NamedTuple):
@@ -53,7 +55,7 @@ class StreamModel:
         """Give a fitted panel its names and its id."""
         header = {
             "detectors": [
-                _described(model) | {"asked_parameters": asdict(detector)}
+                _described(model) | {"asked_parameters": _parameters(detector)}
                 for model, detector in zip(panel.models, asked, strict=True)
             ],
             "arl": float(panel.arl),
@@ -69,15 +71,15 @@ class StreamModel:
     @classmethod
     def from_bytes(cls, sealed: bytes) -> Self:
         """Raises CorruptError or NewerFormatError."""
-        header, sections = _ENVELOPE.read(sealed, ModelHeader)
+        text = _ENVELOPE.text_of(sealed)
+        read = _remembered_heading if len(text) <= _LONGEST_REMEMBERED else _heading
         try:
-            panel = read_panel(header, sections)
-            asked = tuple(create(e.name, **e.asked_parameters) for e in header.detectors)
+            outline, layout, asked, budget_seconds = read(text, len(sealed))
+            panel = outline.panel(sealed)
         except (TypeError, ValueError) as error:
             raise CorruptError(f"the model cannot be read: {error}") from error
-        layout = Layout(tuple(header.channels), header.array_length)
         digest = blake2b(sealed, digest_size=8).hexdigest()
-        return cls(digest, panel, layout, asked, header.budget_seconds, sealed)
+        return cls(digest, panel, layout, asked, budget_seconds, sealed)
 
     def conflict_with(self, monitor: Monitor) -> str | None:
         """How this model contradicts a setting that was stated, not left at its default."""
@@ -132,11 +134,30 @@ class StreamModel:
         }
 
 
+def _heading(text: bytes, size: int) -> tuple[Outline, Layout, tuple[Detector, ...], float | None]:
+    given, places = _ENVELOPE.parse(text, size)
+    header = _ENVELOPE.validate(given, ModelHeader)
+    outline, layout = (
+        Outline.of(header, places),
+        Layout(tuple(header.channels), header.array_length),
+    )
+    asked = tuple(create(entry.name, **entry.asked_parameters) for entry in header.detectors)
+    return outline, layout, asked, header.budget_seconds
+
+
+# The baselines of a fleet nearly all have the same header.
+_remembered_heading = lru_cache(maxsize=256)(_heading)
+
+
+def _parameters(detector: Detector) -> dict[str, Any]:
+    return {each.name: getattr(detector, each.name) for each in fields(detector)}
+
+
 def _described(model: Model) -> dict[str, Any]:
     detector = model.detector
     return {
         "name": detector.name,
-        "parameters": asdict(detector),
+        "parameters": _parameters(detector),
         "threshold": model.threshold,
         "threshold_range": model.threshold_range and list(model.threshold_range),
     }

@@ -6,17 +6,20 @@ earlier moments when it leaves the ring, so that they hold little of a change.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from detectors.arrays import Bools, Float32s, Floats, Ints
+from detectors.bounds import FINITE, FINITE_OR_NAN, NOT_NEGATIVE, Bounds, Range, Rule, whole_to
 from detectors.compiled import compiled, prefetch, prefetch_range
 from detectors.preprocessing.apply import OVERDUE
-from detectors.soundness import finite, require_sound, whole, within
+from detectors.soundness import require_sound
 from worker.pipeline.times import EARLIEST, LATEST
 
 DEPTH = 24
+TIMES = Range(EARLIEST, LATEST, optional=True)
 
 _SEEN, _SINCE, _FROZEN, _HEADER = range(4)
 _STRIDE = 16
@@ -74,17 +77,8 @@ class History(NamedTuple):
 
     def check(self, row: Floats) -> None:
         """Raise ValueError unless a stream could have come to this row."""
-        singles = self._singles(row)
-        require_sound(
-            "the history",
-            whole(row[:_HEADER]),
-            row[_SINCE] <= row[_SEEN],
-            are_times(row[_HEADER : self._levels_start]),
-            finite(singles[:3]),
-            within(singles[0], 0, _MEMORY),
-            within(singles[2], 0),
-            not np.isinf(singles[3:]).any(),
-        )
+        _bounds(self).require(row.tobytes())
+        require_sound("the history", row[_SINCE] <= row[_SEEN])
 
     def append(self, rows: Floats, slot_of: Ints, times: Floats, levels: Float32s) -> None:
         """Add each sample to its stream's row. A missing time is NaN."""
@@ -142,6 +136,21 @@ class History(NamedTuple):
     def _singles(self, row: Floats) -> Float32s:
         singles = row[self._levels_start :].view(np.float32)
         return singles[: (3 + DEPTH) * self.channels].reshape(-1, self.channels)
+
+
+@lru_cache(maxsize=256)
+def _bounds(history: History) -> Bounds:
+    row = np.zeros(history.row_size)
+    singles = history._singles(row)
+    rules: list[Rule] = [
+        (row[:_HEADER], whole_to()),
+        (row[_HEADER : history._levels_start], TIMES),
+        (singles[:3], FINITE),
+        (singles[0], Range(0, _MEMORY)),
+        (singles[2], NOT_NEGATIVE),
+        (singles[3:], FINITE_OR_NAN),
+    ]
+    return Bounds(row, {"the history": rules})
 
 
 @compiled

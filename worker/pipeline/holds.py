@@ -9,13 +9,16 @@ few samples in case it has grown. If it is relearned, it is held only while the 
 for a review with better estimates than the first few samples gave.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from detectors import Multiscale
 from detectors.arrays import Bools, Floats, Ints
-from detectors.soundness import finite, require_sound, whole
+from detectors.bounds import FINITE, Bounds, whole_to
+from detectors.soundness import require_sound
 from worker.pipeline.explain import Explanation
-from worker.pipeline.history import DEPTH, Moments, are_times
+from worker.pipeline.history import DEPTH, TIMES, Moments
 
 _TRIAL = "window", "elapsed", "first_crossing", "peak", "told", "leader", "shift"
 _REVIEW = "span", "changed_at", "lane"
@@ -49,19 +52,24 @@ def begin_review(hold: np.void, lane: int, ratio: float, span: int, changed_at: 
 
 def check(row: Floats, channels: int, lanes: int) -> None:
     """Raise ValueError unless a stream could be held so. A window with no end would hang it."""
-    if not row.any():
-        return
-    hold = row.view(HOLD)[0]
-    require_sound(
-        "the hold",
-        whole(np.array([hold["window"], hold["elapsed"], hold["first_crossing"]]), _LONGEST),
-        hold["elapsed"] < hold["window"],
-        whole(hold["leader"], channels - 1),
-        whole(hold["lane"], lanes - 1),
-        whole(hold["span"]),
-        finite(np.array([hold["peak"], hold["told"], hold["shift"]])),
-        are_times(np.array([hold["changed_at"]])),
-    )
+    if np.count_nonzero(row):
+        _bounds(channels, lanes).require(row.tobytes())
+        hold = np.frombuffer(row, HOLD)[0]
+        require_sound("the hold", hold["elapsed"] < hold["window"])
+
+
+@lru_cache(maxsize=256)
+def _bounds(channels: int, lanes: int) -> Bounds:
+    hold = np.zeros(1, HOLD)
+    rules = [
+        *((hold[name], whole_to(_LONGEST)) for name in ("window", "elapsed", "first_crossing")),
+        (hold["leader"], whole_to(channels - 1)),
+        (hold["lane"], whole_to(lanes - 1)),
+        (hold["span"], whole_to()),
+        *((hold[name], FINITE) for name in ("peak", "told", "shift")),
+        (hold["changed_at"], TIMES),
+    ]
+    return Bounds(hold, {"the hold": rules})
 
 
 def within_windows(holds: np.ndarray, slot_of: Ints) -> Bools:

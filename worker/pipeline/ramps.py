@@ -11,13 +11,14 @@ three sums, its progress in deviations, and its roughness at the alert.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from detectors.arrays import Bools, Float32s, Floats, Ints
+from detectors.bounds import FINITE, Bounds, whole_to
 from detectors.compiled import compiled, inlined
 from detectors.preprocessing.apply import LARGEST_LEVEL, OVERDUE
-from detectors.soundness import finite, require_sound, whole
 from worker.pipeline.explain import Explanation
 
 _COUNT, _STRETCH, _ACTIVE, _HEADER = range(4)
@@ -37,9 +38,14 @@ def row_size(channels: int) -> int:
 
 def check(row: Floats) -> None:
     """Raise ValueError unless a stream could have come to this row."""
-    if row.any():
-        fields = row[_HEADER:].reshape(_FIELDS, -1)
-        require_sound("the ramps", whole(row[:_HEADER]), finite(fields[:_ROUGHNESS]))
+    _bounds(len(row)).require(row.tobytes())
+
+
+@lru_cache(maxsize=256)
+def _bounds(size: int) -> Bounds:
+    row = np.zeros(size)
+    fields = row[_HEADER:].reshape(_FIELDS, -1)
+    return Bounds(row, {"the ramps": [(row[:_HEADER], whole_to()), (fields[:_ROUGHNESS], FINITE)]})
 
 
 def begin(row: Floats, change: Explanation, latest: Floats) -> None:
