@@ -18,6 +18,7 @@ import docker
 KAFKA_VERSION = "4.4.0"
 PORTS = range(20_000, 30_000)
 PORT_BLOCKS = 16
+QUICK_START = "-Xmx768m", "-XX:TieredStopAtLevel=1"
 
 POM = f"""<project>
   <modelVersion>4.0.0</modelVersion>
@@ -127,12 +128,12 @@ def is_free(port):
 class Node:
     """One Kafka process, both broker and controller. Its data outlives `kill`."""
 
-    def __init__(self, folder, address, properties):
+    def __init__(self, folder, address, properties, java=QUICK_START):
         self.address = address
         self.process = None
         self._folder = folder
         self._config, self._log = folder / "server.properties", folder / "broker.log"
-        self._java = ["java", "-Xmx768m", "-XX:TieredStopAtLevel=1", "-cp", f"{jars()}/*"]
+        self._java = ["java", *java, "-cp", f"{jars()}/*"]
         folder.mkdir(parents=True, exist_ok=True)
         properties = properties | {"log.dirs": folder / "data"}
         self._config.write_text("".join(f"{name}={value}\n" for name, value in properties.items()))
@@ -165,7 +166,7 @@ class Node:
 
 
 @contextmanager
-def from_jars(folder, size=1, properties=None, listeners=(), format_arguments=()):
+def from_jars(folder, size=1, properties=None, listeners=(), format_arguments=(), java=QUICK_START):
     """The running nodes of a cluster. `listeners` are beside the plaintext one of a lone node."""
     if not (shutil.which("java") and (jar_folder().is_dir() or shutil.which("mvn"))):
         raise NoBrokerError(
@@ -185,7 +186,7 @@ def from_jars(folder, size=1, properties=None, listeners=(), format_arguments=()
     for i, (address, controller) in enumerate(zip(plain, controllers, strict=True), 1):
         every = f"PLAINTEXT://{address}", f"CONTROLLER://{controller}", *listeners
         own = {"node.id": i, "listeners": ",".join(every)}
-        nodes.append(Node(folder / f"node{i}", address, common | own | (properties or {})))
+        nodes.append(Node(folder / f"node{i}", address, common | own | (properties or {}), java))
     cluster_id = urlsafe_b64encode(b"\0" + os.urandom(15)).decode().rstrip("=")
     try:
         for node in nodes:

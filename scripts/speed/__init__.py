@@ -1,0 +1,1 @@
+"""The speed benchmark: real workers on real Kafka, measured from outside."""

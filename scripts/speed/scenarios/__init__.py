@@ -1,0 +1,1 @@
+"""A module for each scenario, whose `measure` yields its figures."""
