@@ -68,7 +68,8 @@ class Multiscale(Detector):
         return state
 
     def tabled_threshold(self, reference: Float32s, arl: float) -> float:
-        varying = np.fmax.reduce(reference) > np.fmin.reduce(reference)
+        columns = reference.T.copy()  # numpy reduces along a row far sooner
+        varying = np.fmax.reduce(columns, axis=1) > np.fmin.reduce(columns, axis=1)
         return threshold_for(max(int(varying.sum()), 1), len(reference), arl)
 
     def start(self, fitted: Bytes, channels: int) -> Bytes:

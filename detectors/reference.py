@@ -33,7 +33,8 @@ def as_times(times: ArrayLike | None, rows: int) -> Floats | None:
     if seconds.shape != (rows,):
         raise ValueError(f"expected a time for each of {rows} rows, not shape {seconds.shape}")
     known = np.isfinite(seconds)
-    return np.where(known, seconds, np.nan) if known.any() else None
+    seconds[~known] = np.nan
+    return seconds if known.any() else None
 
 
 def checked(
@@ -92,5 +93,6 @@ def prepare_fault(fault: ArrayLike, plan: Plan, detectors: Sequence[Detector]) -
 
 
 def _require_values(rows: Floats, name: str) -> None:
-    if empty := np.flatnonzero(~np.isfinite(rows).any(axis=0)).tolist():
+    present = np.isfinite(rows)
+    if not present[0].all() and (empty := np.flatnonzero(~present.any(axis=0)).tolist()):
         raise ValueError(f"channel {empty[0]} of the {name} has no finite value")

@@ -10,6 +10,7 @@ from detectors.dependence import fit_autoregression, without_spikes
 from detectors.preprocessing import scaling
 from detectors.preprocessing.apply import LARGEST_LEVEL, Prepared, prepare_stream
 from detectors.preprocessing.plan import CHANNEL, PER_SAMPLE, PER_SECOND, PER_TICK, Plan, Shape
+from detectors.preprocessing.scaling import Survey
 from detectors.preprocessing.season import Season, found_season, mean_interval, stated_season
 
 LEAST_READINGS = 5
@@ -20,6 +21,8 @@ _FEW_RUNS = 8
 
 Cycle = float | Literal["auto"] | None
 """A period in seconds, or in samples where there are no times; or look for one; or none."""
+_Clock = tuple[Floats | None, float]
+"""The times, and the seconds from one sample to the next."""
 
 
 class Traits(NamedTuple):
@@ -34,22 +37,32 @@ class Traits(NamedTuple):
 def fit_plan(rows: Floats, traits: Traits, *, whitens: bool) -> tuple[Plan, Prepared]:
     """The plan, and the reference as detectors would see it. NaN is a missing reading."""
     n, d = rows.shape
-    rows = _without_blips(_without_absurdities(rows, traits.categorical), traits.categorical)
+    rows, interval = (
+        _without_absurdities(rows, traits.categorical),
+        mean_interval(traits.times) or 1,
+    )
+    columns = _columns_of(rows)
+    surveys = scaling.survey(columns)
+    if _remove_blips(rows, surveys, traits.categorical):
+        surveys = scaling.survey(columns := _columns_of(rows))
     channels = np.zeros(d, CHANNEL)
-    channels["label"][list(traits.categorical)] = 1
-    levels = np.column_stack([_levels(channels[c], rows[:, c], traits.times) for c in range(d)])
-    season = _season(np.where(channels["label"], np.nan, levels), traits)
+    for c in traits.categorical:
+        channels["label"][c] = 1
+    levels = _levels(channels, columns, surveys, (traits.times, interval)).T
+    measured = np.where(channels["label"], np.nan, levels) if traits.categorical else levels
+    season = _season(measured, traits)
     shape = Shape(d, len(season.means) if season else 0, whitens)
     plan = Plan(shape, np.zeros(shape.plan_size, np.uint8))
-    header, _, means, scales = plan.parts
-    header["interval"], header["rows"] = mean_interval(traits.times) or 1, n
+    header, stored, means, scales = plan.parts
+    header["interval"], header["rows"] = interval, n
     if season:
         levels = _take_out(season, levels, channels, means, scales)
         header["period"], header["by_time"] = season.period, season.by_time
         header["position"] = season.end
-    for c in range(d):
-        _fit_whitener(channels[c], levels[:, c] if whitens else np.empty(0))
-    plan.channels[:] = channels
+    channels["residual_spread"] = 1
+    for c in range(d) if whitens else ():
+        _fit_whitener(channels[c], levels[:, c])
+    stored[:] = channels
     if not season:
         return plan, prepare_stream(plan, rows, traits.times)
     # The course of a few cycles has fitted some of their noise, and will not fit that of the next.
@@ -67,77 +80,110 @@ def standardised(rows: Floats, categorical: Collection[int]) -> Float32s:
 def _without_absurdities(rows: Floats, categorical: Collection[int]) -> Floats:
     """They count as missing."""
     rows = rows.copy()
-    for c in np.flatnonzero((np.abs(rows) >= scaling.LEAST_ABSURD).any(axis=0)):
+    large = np.abs(rows) >= scaling.LEAST_ABSURD
+    for c in np.flatnonzero(large.any(axis=0)) if large.any() else ():
         if c not in categorical:
             rows[scaling.is_absurd(rows[:, c]), c] = np.nan
     return rows
 
 
-def _without_blips(rows: Floats, categorical: Collection[int]) -> Floats:
-    """A channel that is constant but for a lone reading or two is constant. Changes `rows`."""
-    for c, column in enumerate(rows.T):
-        places = np.flatnonzero(np.isfinite(column))
-        if len(places) < _ENOUGH_FOR_BLIPS or c in categorical:
+def _columns_of(rows: Floats) -> Floats:
+    """A row for each channel, with NaN for all that is not finite."""
+    columns = rows.T.copy()
+    columns[np.isinf(columns)] = np.nan
+    return _clipped(columns, scaling.LARGEST_VALUE)
+
+
+def _clipped(values: Floats, most: float) -> Floats:
+    """In place."""
+    np.minimum(np.maximum(values, -most, out=values), most, out=values)
+    return values
+
+
+def _remove_blips(rows: Floats, surveys: list[Survey], categorical: Collection[int]) -> bool:
+    """A channel that is constant but for a lone reading or two is constant. Whether any was."""
+    changed = False
+    for c, counts in enumerate(surveys):
+        few = 0 < counts.moves <= 2 * _MOST_BLIPS
+        if not few or counts.readings < _ENOUGH_FOR_BLIPS or c in categorical:
             continue
+        column = rows[:, c]
+        places = np.flatnonzero(np.isfinite(column))
         usual = np.sort(column[places[: 2 * _MOST_BLIPS + 1]])[_MOST_BLIPS]
         blips = np.flatnonzero(column[places] != usual)
         if len(blips) <= _MOST_BLIPS and (np.diff(blips) > 1).all():
-            column[places[blips]] = usual
-    return rows
+            column[places[blips]], changed = usual, True
+    return changed
 
 
-def _levels(channel: Any, column: Floats, times: Floats | None) -> Floats:
-    """Describe the channel, and return its fresh readings or rates in standard units."""
-    places = np.flatnonzero(np.isfinite(column))
-    values = column[places].clip(-scaling.LARGEST_VALUE, scaling.LARGEST_VALUE)
-    repeats = np.diff(values) == 0
-    channel["longest_gap"] = scaling.longest_run(~np.isfinite(column))
-    moves = int(np.count_nonzero(~repeats))
+def _levels(channels: Any, columns: Floats, surveys: list[Survey], clock: _Clock) -> Floats:
+    """Describe the channels, and turn `columns` into fresh readings or rates in standard units."""
+    labels = channels["label"].tolist()
+    channels["longest_gap"] = [counts.longest_gap for counts in surveys]
+    channels["constant"] = [not counts.moves for counts in surveys]
     # The longest of a few runs may be far short of the longest that is usual.
-    longest = scaling.longest_run(repeats) * (moves + _FEW_RUNS) // max(moves, 1)
-    channel["longest_repeat"] = longest if moves else np.inf
-    if channel["label"]:
-        channel["longest_repeat"] = np.inf
-    elif len(values) < LEAST_READINGS or scaling.is_sequence_number(values):
-        channel["spread"], channel["longest_repeat"], channel["longest_gap"] = (np.inf,) * 3
-        return np.zeros(len(column))
-    elif scaling.is_counter(values):
-        channel["counter"], values = _rates(values, places, times)
-        places = places[1:][np.isfinite(values)]
-        values = values[np.isfinite(values)]
-    elif scaling.is_held(values):
-        fresh = np.concatenate([[True], ~repeats])
-        channel["held"], places, values = 1, places[fresh], values[fresh]
-    centre, spread = scaling.level_and_spread(values)
-    if channel["counter"]:  # a steady rate has the rounding errors of an ever larger total
-        spread = max(spread, 1e-3 * abs(centre))
-        channel["constant"] = np.ptp(values) < spread
-    else:
-        channel["constant"] = repeats.all()
-    channel["centre"], channel["spread"] = centre, spread
-    levels = np.full(len(column), np.nan)
-    levels[places] = ((values - centre) / spread).clip(-LARGEST_LEVEL, LARGEST_LEVEL)
-    return levels
+    channels["longest_repeat"] = [
+        np.inf if label or not s.moves else s.longest_repeat * (s.moves + _FEW_RUNS) // s.moves
+        for label, s in zip(labels, surveys, strict=True)
+    ]
+    unwatched = [
+        c
+        for c, counts in enumerate(surveys)
+        if not labels[c] and not _keep_news(channels[c], columns[c], counts, clock)
+    ]
+    centres, spreads = scaling.levels_and_spreads(columns)
+    for c in channels["counter"].nonzero()[0]:
+        # A steady rate has the rounding errors of an ever larger total.
+        spreads[c] = max(spreads[c], 1e-3 * abs(centres[c]))
+        channels["constant"][c] = (
+            np.fmax.reduce(columns[c]) - np.fmin.reduce(columns[c]) < spreads[c]
+        )
+    channels["centre"], channels["spread"] = centres, spreads
+    columns -= centres[:, None]
+    columns /= spreads[:, None]
+    for c in unwatched:
+        channel = channels[c]
+        channel["spread"] = channel["longest_repeat"] = channel["longest_gap"] = np.inf
+        columns[c] = channel["centre"] = channel["constant"] = 0
+    return _clipped(columns, LARGEST_LEVEL)
 
 
-def _rates(totals: Floats, places: Ints, times: Floats | None) -> tuple[int, Floats]:
-    """By the times, unless the rate for each sample is plainly the steadier."""
-    per_sample = np.diff(totals) / np.diff(places)
-    if times is not None and ((elapsed := np.diff(times[places])) > 0).mean() > 0.95:
+def _keep_news(channel: Any, column: Floats, counts: Survey, clock: _Clock) -> bool:
+    """Turn a counter into rates, and blank a held channel's repeats. Whether it can be watched."""
+    if counts.readings < LEAST_READINGS:
+        return False
+    values = column[np.isfinite(column)] if counts.longest_gap else column
+    if scaling.is_counter(values, counts):
+        if scaling.is_sequence_number(values):
+            return False
+        places = np.flatnonzero(np.isfinite(column))
+        channel["counter"], rates = _rates(values, places, clock)
+        column[places[0]], column[places[1:]] = np.nan, rates
+    elif scaling.is_held(values, counts):
+        repeats = np.flatnonzero(np.isfinite(column))[1:][values[1:] == values[:-1]]
+        channel["held"], column[repeats] = 1, np.nan
+    return True
+
+
+def _rates(totals: Floats, places: Ints, clock: _Clock) -> tuple[int, Floats]:
+    """By the times, unless the rate for each sample is plainly the steadier. NaN if unknown."""
+    (times, interval), steps = clock, totals[1:] - totals[:-1]
+    per_sample = steps / (places[1:] - places[:-1])
+    if times is None:
+        return PER_SAMPLE, per_sample
+    elapsed = times[places[1:]] - times[places[:-1]]
+    if np.count_nonzero(elapsed > 0) / len(elapsed) > 0.95:
         elapsed = np.where(elapsed > 0, elapsed, np.nan)
-        ticks = np.maximum(np.rint(elapsed / (mean_interval(times) or 1)), 1)
-        ways = {PER_SECOND: np.diff(totals) / elapsed, PER_TICK: np.diff(totals) / ticks}
-        least = min(map(_unsteadiness, [per_sample, *ways.values()]))
+        ticks = np.maximum(np.rint(elapsed / interval), 1)
+        rates = np.array([steps / elapsed, steps / ticks, per_sample])
+        rates[np.isinf(rates)] = np.nan
+        found = scaling.levels_and_spreads(rates).T.tolist()
+        unsteadiness = [spread / abs(level) if level else np.inf for level, spread in found]
         # With even times all are alike, and only these two are right across an outage.
-        for way, rates in ways.items():
-            if _unsteadiness(rates) <= 1.1 * least:
-                return way, rates
+        for i, way in enumerate((PER_SECOND, PER_TICK)):
+            if unsteadiness[i] <= 1.1 * min(unsteadiness):
+                return way, rates[i]
     return PER_SAMPLE, per_sample
-
-
-def _unsteadiness(rates: Floats) -> float:
-    level, spread = scaling.level_and_spread(rates[np.isfinite(rates)])
-    return spread / abs(level) if level else np.inf
 
 
 def _season(levels: Floats, traits: Traits) -> Season | None:
@@ -153,7 +199,7 @@ def _take_out(
     levels, units = levels.copy(), np.ones(len(channels))
     for c in np.flatnonzero(season.means.any(axis=0)):
         left = season.residuals[:, c]
-        units[c] = max(scaling.level_and_spread(left[np.isfinite(left)])[1], 1e-3)
+        units[c] = max(scaling.level_and_spread(left)[1], 1e-3)
         levels[:, c], channels["cyclic"][c] = left / units[c], 1
     channels["spread"] *= units
     means[:], scales[:] = (season.means / units).ravel(), season.scales.ravel()
@@ -161,11 +207,10 @@ def _take_out(
 
 
 def _fit_whitener(channel: Any, levels: Floats) -> None:
-    channel["residual_spread"] = 1
     values = without_spikes(levels[np.isfinite(levels)])
     if len(values) and not channel["label"] and (model := fit_autoregression(values)).order:
         channel["order"], channel["lags"] = model.order, model.lags
-        channel["residual_centre"] = model.innovations.mean()
+        channel["residual_centre"] = model.centre
         channel["residual_spread"] = max(model.deviation, 1e-4)
 
 
@@ -177,4 +222,6 @@ def _prepared_from(levels: Floats, channels: Any, shape: Shape, rows: Floats) ->
     rest.channels["centre"], rest.channels["spread"] = 0, 1
     rest.channels["counter"] = rest.channels["held"] = 0
     rest.channels["longest_gap"] = rest.channels["longest_repeat"] = np.inf
-    return prepare_stream(rest, np.where(channels["label"], rows, levels), None)
+    return prepare_stream(
+        rest, np.ascontiguousarray(np.where(channels["label"], rows, levels)), None
+    )

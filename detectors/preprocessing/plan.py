@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detectors.arrays import Bytes, Float32s
-from detectors.compiled import inlined, uncompiled
+from detectors.compiled import inlined
 from detectors.dependence import LAGS
 
 Records = NDArray[Any]
@@ -108,7 +108,10 @@ class Plan:
     @property
     def parts(self) -> tuple[Records, Records, Float32s, Float32s]:
         """As `plan_parts`."""
-        return uncompiled(plan_parts)(self.packed, self.shape.channels)
+        # Quicker from Python than `plan_parts`, since numpy checks each view as a record.
+        season = self.packed[_PLAN + self.shape.channels * _CHANNEL :].view(np.float32)
+        half = len(season) // 2
+        return np.frombuffer(self.packed, PLAN, 1), self.channels, season[:half], season[half:]
 
     @property
     def header(self) -> tuple[float, ...]:

@@ -1,5 +1,6 @@
 """Finding a cycle in a reference, and each channel's usual course over it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,9 @@ from scipy.ndimage import uniform_filter1d
 
 from detectors.arrays import Floats, Ints
 from detectors.dependence import fit_autoregression, without_spikes
+from detectors.preprocessing.course import FOLDS, fit_course
+from detectors.preprocessing.likeness import likenesses
+from detectors.preprocessing.scaling import median
 
 MOST_BINS = 512
 LEAST_CYCLES = 2
@@ -14,8 +18,8 @@ PRECISION = 1e-6
 """Of a course, which is kept in float32. What an exact cycle leaves within this is not noise."""
 
 _CALENDAR = np.array([60, 300, 600, 900, 1800, 3600, 28_800, 43_200, 86_400, 604_800])
-_SHORTEST, _CYCLES_TO_FIND, _CANDIDATES = 10, 2.5, 3
-_FOLDS = 4
+_CYCLES_TO_FIND, _CANDIDATES = 2.5, 3
+_OUTAGE = 10
 _READINGS_FOR_A_SPREAD = 60
 # A cycle is taken out if its channel's innovations shrink to this share of their variance. One
 # that keeps no clock may slip out of phase, and must do far better than an autoregression.
@@ -39,12 +43,18 @@ class Season(NamedTuple):
 
 def mean_interval(times: Floats | None) -> float | None:
     """Seconds from one sample to the next. None if the times do not tell."""
-    steps = np.diff(np.empty(0) if times is None else times)
-    steps = steps[steps >= 0]
-    if not steps.any():
+    if times is None:
         return None
-    # A rare outage is not the stream's pace, but a pause after each burst is.
-    return float(np.minimum(steps, np.quantile(steps[steps > 0], 0.9) * 10).mean())
+    steps = times[1:] - times[:-1]
+    steps = steps[steps >= 0]
+    forward = steps[steps > 0]
+    if not len(forward):
+        return None
+    forward.sort()
+    if forward[-1] > _OUTAGE * forward[9 * (len(forward) - 1) // 10]:
+        # A rare outage is not the stream's pace, but a pause after each burst is.
+        steps = np.minimum(steps, np.quantile(forward, 0.9) * _OUTAGE)
+    return float(steps.sum()) / len(steps)
 
 
 def stated_season(values: Floats, times: Floats | None, period: float) -> Season | None:
@@ -57,8 +67,9 @@ def stated_season(values: Floats, times: Floats | None, period: float) -> Season
 
 def found_season(values: Floats, times: Floats | None) -> Season | None:
     """The strongest cycle that is worth taking out, if any."""
-    step = _regular_step(times)
-    for lag in _candidate_lags(values):
+    lags = _candidate_lags(values)
+    step = _regular_step(times) if lags else None
+    for lag in lags:
         if step and (errors := np.abs(_CALENDAR / (lag * step) - 1)).min() < 0.03:
             period = float(_CALENDAR[errors.argmin()])
             season = _profile(values, times, period, period / step, _KNOWN_GAIN)
@@ -73,7 +84,7 @@ def _regular_step(times: Floats | None) -> float | None:
     """The sampling interval, if the times are a sensor's and not those of a bulk load."""
     if times is None or not np.isfinite(times).all():
         return None
-    step = float(np.median(steps := np.diff(times)))
+    step = median(steps := np.diff(times))
     return step if step > 0 and np.mean(np.abs(steps - step) < step / 2) > 0.8 else None
 
 
@@ -81,23 +92,14 @@ def _candidate_lags(values: Floats) -> list[int]:
     """For the most periodic channels, the first lag at which each is nearly most like itself."""
     n = len(values)
     longest = int(n / _CYCLES_TO_FIND)
-    if longest < _SHORTEST + 2:
+    if n < _READINGS_FOR_A_SPREAD:  # no course could be fitted
         return []
-    rows, ramp = np.nan_to_num(values).clip(-6, 6), np.linspace(-1, 1, n)
-    rows = rows - rows.mean(axis=0) - np.outer(ramp, ramp @ rows / (ramp @ ramp))
-    products = np.fft.irfft(np.abs(np.fft.rfft(rows, 2 * n, axis=0)) ** 2, axis=0)[:longest]
-    # Over the energy of the two parts that overlap, so that the peak is at the period itself.
-    energy = np.cumsum(rows**2, axis=0)
-    overlap = energy[::-1][:longest] + energy[-1]
-    overlap[1:] -= energy[: longest - 1]
-    likeness = 2 * products / np.maximum(overlap, 1e-9)
-    returned = (np.minimum.accumulate(likeness) < 0) & (np.arange(longest) >= _SHORTEST)[:, None]
-    likeness = np.where(returned, likeness, 0)
-    peaks, lags = likeness.max(axis=0), []
-    for c in np.argsort(-peaks)[:_CANDIDATES]:
-        if peaks[c] > max(0.3, 5 / np.sqrt(n)):
-            first = int(np.argmax(likeness[:, c] >= 0.8 * peaks[c]))
-            lags.append(first + int(likeness[first : first + first // 3, c].argmax()))
+    likeness, lags = likenesses(values, longest), []
+    peaks, least = likeness.max(axis=1), max(0.3, 5 / math.sqrt(n))
+    for c in np.argsort(-peaks)[:_CANDIDATES] if peaks.max() > least else ():
+        if peaks[c] > least:
+            first = int(np.argmax(likeness[c] >= 0.8 * peaks[c]))
+            lags.append(first + int(likeness[c, first : first + first // 3].argmax()))
     return [lag for lag in dict.fromkeys(lags) if lag < longest - 1]
 
 
@@ -110,18 +112,21 @@ def _profile(
     positions = np.where(known, positions, 0)
     phases = positions % period / period * bins + 0.5
     places, scattered = np.floor(phases).astype(int) % bins, np.std(phases[known] % 1) > 0.05
-    folds = ((positions - positions[known][0]) // period % _FOLDS).astype(int)
+    folds = ((positions - positions[known][0]) // period % FOLDS).astype(int)
+    cells, usable = folds * bins + places, np.isfinite(values.T) & known
     means, scales = np.zeros((bins, values.shape[1])), np.ones((bins, values.shape[1]))
     residuals = values.copy()
     for c, column in enumerate(values.T):
-        rows = np.flatnonzero(np.isfinite(column) & known)
+        rows = usable[c].nonzero()[0]
         if len(rows) < _READINGS_FOR_A_SPREAD:
             continue
         clean = without_spikes(column[rows])
-        course, left = _course(clean, places[rows], folds[rows], bins)
-        left[np.abs(left) < PRECISION * np.maximum(np.abs(course[places[rows]]), 1e-3)] = 0
+        course, left = fit_course(clean, cells[rows], bins)
+        left[np.abs(left) < PRECISION * np.maximum(np.abs(course), 1e-3)[places[rows]]] = 0
+        if _variance(left) >= 0.8 * _variance(clean):
+            continue
         before, after = (fit_autoregression(v).deviation ** 2 for v in (clean, left))
-        if left.var() < 0.8 * clean.var() and after < gain * before:
+        if after < gain * before:
             means[:, c], scales[:, c] = course, _spreads(left, places[rows], course)
             if scattered:
                 scales[:, c] = np.maximum(scales[:, c], _edges(left, course))
@@ -131,35 +136,15 @@ def _profile(
     return season if means.any() else None
 
 
-def _course(values: Floats, places: Ints, folds: Ints, bins: int) -> tuple[Floats, Floats]:
-    """Each bin's mean, smoothed as far as helps to predict other cycles, and what that leaves."""
-    cells = folds * bins + places
-    sums, counts = (
-        np.bincount(cells, weights, _FOLDS * bins).reshape(_FOLDS, bins)
-        for weights in (values, np.ones(len(values)))
-    )
-
-    def smoothed(sums: Floats, counts: Floats, width: int) -> Floats:
-        top, bottom = (uniform_filter1d(part, width, mode="wrap") for part in (sums, counts))
-        filled = np.flatnonzero(bottom > 1e-9)
-        if not len(filled):
-            return np.zeros(bins)
-        return np.asarray(np.interp(range(bins), filled, top[filled] / bottom[filled], period=bins))
-
-    def left_by(width: int) -> Floats:
-        others = zip(sums.sum(axis=0) - sums, counts.sum(axis=0) - counts, strict=True)
-        left: Floats = values - np.array([smoothed(*pair, width) for pair in others])[folds, places]
-        return left
-
-    lefts = {width: left_by(width) for width in (1, 3, 9, 27) if width <= max(bins // 6, 1)}
-    best = min(lefts, key=lambda width: float(np.abs(lefts[width]).mean()))
-    return smoothed(sums.sum(axis=0), counts.sum(axis=0), best), lefts[best]
+def _variance(values: Floats) -> float:
+    offsets = values - np.add.reduce(values) / len(values)
+    return float(np.add.reduce(offsets * offsets)) / len(values)
 
 
 def _edges(left: Floats, course: Floats) -> Floats:
     """The scale that each bin needs if its samples may fall on either side of a steep move."""
     moves = np.maximum(*(np.abs(course - np.roll(course, side)) for side in (-1, 1)))
-    edges: Floats = moves / max(3 * float(np.median(np.abs(left))), 1e-3)
+    edges: Floats = moves / max(3 * median(np.abs(left)), 1e-3)
     return np.where(edges > 2, edges, 0)
 
 
@@ -167,12 +152,10 @@ def _spreads(left: Floats, places: Ints, course: Floats) -> Floats:
     """Noise often grows with the level, so bins of a like level share an estimate."""
     bins, order = len(course), np.argsort(course)
     width = max(bins * _READINGS_FOR_A_SPREAD // len(left), 1)
-    sizes, counts = (
-        uniform_filter1d(np.bincount(places, weights, bins)[order], width, mode="reflect")
-        for weights in (np.abs(left), np.ones(len(left)))
-    )
+    parts = np.array([np.bincount(places, weights, bins) for weights in (np.abs(left), None)])
+    sizes, counts = uniform_filter1d(parts[:, order], width, output=np.empty(parts.shape))
     scales = np.ones(bins)
     if (usual := np.abs(left).mean()) > 0:
         scales[order] = np.where(counts > 1e-9, sizes / np.maximum(counts, 1e-9) / usual, 1)
     scales = np.maximum(scales, 0.1)
-    return scales if np.log(scales).std() > 0.2 else np.ones(bins)
+    return scales if _variance(np.log(scales)) > 0.2**2 else np.ones(bins)

@@ -44,7 +44,7 @@ _PERSISTENT = 0.6
 _RESTLESS_LANES = 3
 
 
-def expected_variances(correlation: float) -> Floats:
+def expected_variances(correlation: float | Floats) -> Floats:
     """Each lane's variance on an AR(1) series with this coefficient and innovations of 1."""
 
     def covariance(f: Floats, g: Floats) -> Floats:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from detectors.arrays import Floats
 from detectors.preprocessing.fitting import LEAST_READINGS
 from detectors.preprocessing.season import LEAST_CYCLES, mean_interval
 from detectors.threshold import GREATEST_ARL, LEAST_ARL
@@ -21,7 +22,7 @@ def fit_options(monitor: Monitor, layout: Layout, rows: Collector) -> dict[str, 
     """The keywords of `learn_panel` and `calibrate_panel`."""
     times = rows.seconds
     return {
-        "arl": _samples_per_alarm(monitor, mean_interval(times)),
+        "arl": _samples_per_alarm(monitor, times),
         "seed": monitor.seed,
         "categorical": monitor.categorical_among(layout.channels),
         "times": times,
@@ -31,12 +32,12 @@ def fit_options(monitor: Monitor, layout: Layout, rows: Collector) -> dict[str, 
 
 def remarks(monitor: Monitor, rows: Collector, model: StreamModel) -> Iterator[str]:
     """Where the fit is not what the settings might lead one to expect. Each ends a sentence."""
-    plan, interval = model.panel.plan, mean_interval(rows.seconds)
-    if monitor.budget_seconds and not interval:
+    plan = model.panel.plan
+    if monitor.budget_seconds and not mean_interval(rows.seconds):
         yield f"the samples have no times, so the budget is {DEFAULT_ARL:,.0f} samples."
     if isinstance(monitor.season, float) and not plan.period:
         season = f"the season of {duration_text(monitor.season)} is not used"
-        if not interval:
+        if not (interval := mean_interval(rows.seconds)):
             yield f"{season}: the samples have no times."
         elif len(rows) < (needed := math.ceil(LEAST_CYCLES * monitor.season / interval)):
             yield f"{season}: that takes {needed:,} samples, and there are {len(rows):,}."
@@ -54,10 +55,10 @@ def named(model: StreamModel, chosen: np.ndarray) -> str:
     return ", ".join(names[:_MOST_NAMED]) + more
 
 
-def _samples_per_alarm(monitor: Monitor, interval: float | None) -> float:
+def _samples_per_alarm(monitor: Monitor, times: Floats | None) -> float:
     if isinstance(monitor.arl, float):
         return monitor.arl
-    if not interval:
+    if not (interval := mean_interval(times)):
         return DEFAULT_ARL
     # Two digits are finer than a threshold can be set, and let keys share a simulation.
     samples = float(f"{monitor.arl.total_seconds() / interval:.1e}")
