@@ -6,10 +6,11 @@ import numpy as np
 from numpy import uint64
 
 from detectors.arrays import Bytes, Floats, Ints
-from detectors.compiled import compiled, inlined
+from detectors.compiled import compiled
 from worker.pipeline.bulk.machine import copy_bytes, put_word
 from worker.pipeline.bulk.message import AGAIN, DEEPEST, GROW, PADDING, Scratch, read
 from worker.pipeline.bulk.moments import of_record
+from worker.pipeline.bulk.parts import inline
 from worker.pipeline.bulk.paths import PATH_BYTES
 from worker.pipeline.bulk.roles import MOST_BYTES, MOST_CHANNELS, MOST_NAMES, OTHER_CASE
 from worker.pipeline.packed import TIMESTAMP, VALUE_AT, VALUE_SIZE
@@ -33,7 +34,7 @@ def scratch_for(longest: int) -> tuple[Bytes, Bytes, Bytes, Ints, Ints]:
     )
 
 
-@inlined
+@inline
 def _frame_size(octets: Bytes, at: int, size: int) -> int:
     """The size of Schema Registry's header, if an object follows one; else 0."""
     if size < _FRAME + 2 or octets[at] or octets[at + 1]:

@@ -10,10 +10,10 @@ from typing import NamedTuple
 from numpy import uint64
 
 from detectors.arrays import Bytes, Floats, Ints
-from detectors.compiled import compiled, inlined
 from worker.pipeline.bulk.machine import byte_at, put_word, word_at
 from worker.pipeline.bulk.moments import of_epoch, of_iso
 from worker.pipeline.bulk.numbers import is_digit, number
+from worker.pipeline.bulk.parts import inline, subroutine
 from worker.pipeline.bulk.paths import has_point, is_repeat, put_field, put_index
 from worker.pipeline.bulk.roles import (
     CRAMPED,
@@ -67,14 +67,14 @@ class Outcome(NamedTuple):
     """Of the best field for the time so far."""
 
 
-@inlined
+@inline
 def _after_space(text: Bytes, at: int) -> int:
     while byte_at(text, at) <= _SPACE and _SPACES >> byte_at(text, at) & 1:
         at += 1
     return at
 
 
-@inlined
+@inline
 def _field(text: Bytes, at: int) -> tuple[int, int]:
     """Where the name at `at` ends, and where its value starts, or -1."""
     if byte_at(text, at) != QUOTE:
@@ -88,7 +88,7 @@ def _field(text: Bytes, at: int) -> tuple[int, int]:
     return end, (_after_space(text, at + 1) if byte_at(text, at) == _COLON else -1)
 
 
-@inlined
+@inline
 def _scalar(text: Bytes, at: int) -> tuple[int, int, float]:
     """Its end or -1, its kind, and its value as a reading."""
     first, closing = byte_at(text, at), -1
@@ -111,7 +111,7 @@ def _scalar(text: Bytes, at: int) -> tuple[int, int, float]:
     return closing + 1, (_NUMBER if end == closing and not signed_zero else _UNSURE), value
 
 
-@compiled
+@subroutine
 def _time(text: Bytes, start: int, end: int, kind: int, value: float) -> float:
     if kind == _WORDS:
         return of_iso(text, start + 1, end - 1)
@@ -122,7 +122,7 @@ def _time(text: Bytes, start: int, end: int, kind: int, value: float) -> float:
     return of_epoch(value) if kind == _NUMBER else math.nan
 
 
-@inlined
+@inline
 def read(
     scratch: Scratch,
     end: int,

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from detectors.arrays import Bytes
-from detectors.compiled import compiled, inlined
 from worker.pipeline.bulk.machine import byte_at
 from worker.pipeline.bulk.numbers import is_digit
+from worker.pipeline.bulk.parts import inline, subroutine
 from worker.pipeline.times import EARLIEST, LATEST
 
 _MINUS, _PLUS, _COLON, _POINT, _COMMA, _SPACE, _T, _Z = b"-+:., TZ"
@@ -17,13 +17,13 @@ _DAYS_BEFORE = _DAYS_IN.cumsum() - _DAYS_IN
 _EPOCH_DAY = 719_163  # 1 January 1970, where 1 January of the year 1 is day 1
 
 
-@inlined
+@inline
 def of_record(milliseconds: int) -> float:
     """As `times.record_time`."""
     return float(milliseconds * 1000) if 0 <= milliseconds < _LATEST // 1000 else math.nan
 
 
-@inlined
+@inline
 def of_epoch(value: float) -> float:
     """Microseconds, from an epoch in s, ms, µs or ns."""
     size = abs(value)
@@ -33,14 +33,14 @@ def of_epoch(value: float) -> float:
     return time if EARLIEST < time < LATEST and size != 1e17 else math.nan
 
 
-@compiled
+@subroutine
 def _pair(text: Bytes, at: int) -> int:
     """Two digits; otherwise more than any field of a time may be."""
     tens, units = byte_at(text, at), byte_at(text, at + 1)
     return int((tens & 15) * 10 + (units & 15)) if is_digit(tens) and is_digit(units) else 10_000
 
 
-@compiled
+@subroutine
 def of_iso(text: Bytes, at: int, end: int) -> float:
     """Microseconds, from YYYY-MM-DD[Thh:mm[:ss[.f]][zone]]. Reads up to 6 bytes past `end`."""
     if end - at < 10 or byte_at(text, at + 4) != _MINUS or byte_at(text, at + 7) != _MINUS:
@@ -64,7 +64,7 @@ def of_iso(text: Bytes, at: int, end: int) -> float:
     return float(time) if at == end and _EARLIEST < time < _LATEST else math.nan
 
 
-@inlined
+@inline
 def _clock(text: Bytes, at: int) -> tuple[int, int]:
     """Its end or -1, and microseconds since midnight."""
     hour, minute = _pair(text, at + 1), _pair(text, at + 4)
@@ -89,7 +89,7 @@ def _clock(text: Bytes, at: int) -> tuple[int, int]:
     return at, time
 
 
-@inlined
+@inline
 def _zone(text: Bytes, at: int) -> tuple[int, int]:
     """Its end or -1, and the minutes ahead of UTC."""
     sign = byte_at(text, at)

@@ -4,8 +4,8 @@ import numpy as np
 from numpy import uint64
 
 from detectors.arrays import Bytes
-from detectors.compiled import compiled, inlined
 from worker.pipeline.bulk.machine import byte_at, float_of_bits, high_product, leading_zeros
+from worker.pipeline.bulk.parts import inline, subroutine
 
 _MINUS, _PLUS, _POINT, _ZERO, _E = b"-+.0e"
 _MOST_DIGITS = 19  # what a word holds
@@ -25,13 +25,13 @@ def _leading_words(power: int) -> tuple[int, int]:
 _POWERS = np.array([_leading_words(p) for p in range(_LEAST_POWER, _GREATEST_POWER + 1)], uint64)
 
 
-@inlined
+@inline
 def is_digit(byte: int) -> bool:
     """Whether this is one of 0 to 9."""
     return bool(uint64(byte - _ZERO) < uint64(10))
 
 
-@inlined
+@inline
 def _digits(text: Bytes, at: int, digits: uint64) -> tuple[int, uint64]:
     while is_digit(byte_at(text, at)):
         digits = digits * uint64(10) + uint64(byte_at(text, at) - _ZERO)
@@ -39,7 +39,7 @@ def _digits(text: Bytes, at: int, digits: uint64) -> tuple[int, uint64]:
     return at, digits
 
 
-@inlined
+@inline
 def number(text: Bytes, at: int) -> tuple[int, float]:
     """Where the number at `at` ends, and its value. The end is -1 if it is invalid or doubtful."""
     negative = byte_at(text, at) == _MINUS
@@ -77,7 +77,7 @@ def number(text: Bytes, at: int) -> tuple[int, float]:
     return at, value * (1 - 2 * negative)
 
 
-@inlined
+@inline
 def _zeros(text: Bytes, at: int) -> int:
     """How many digits come before the first that counts."""
     count = 0
@@ -87,7 +87,7 @@ def _zeros(text: Bytes, at: int) -> int:
     return count
 
 
-@compiled
+@subroutine
 def _rounded(digits: uint64, power: int) -> float:
     """digits * 10**power by the Eisel-Lemire method. -1 if undecided, subnormal or infinite."""
     if digits == uint64(0):
@@ -120,7 +120,7 @@ def _rounded(digits: uint64, power: int) -> float:
     return float(float_of_bits((uint64(exponent - 1) << uint64(52)) + mantissa))
 
 
-@inlined
+@inline
 def _binary_fraction(digits: uint64, power: int) -> float:
     """A number such as 1.00000762939453125 is a whole number over a power of two; else -1."""
     if not -27 <= power < 0:

@@ -3,8 +3,8 @@
 from numpy import uint64
 
 from detectors.arrays import Bytes, Ints
-from detectors.compiled import inlined
 from worker.pipeline.bulk.machine import put_word, word_at
+from worker.pipeline.bulk.parts import inline
 from worker.pipeline.decode import LONGEST_NAME
 
 PATH_BYTES = LONGEST_NAME + 32
@@ -13,7 +13,7 @@ PATH_BYTES = LONGEST_NAME + 32
 _POINT, _ZERO = b".0"
 
 
-@inlined
+@inline
 def put_field(path: Bytes, prefix: int, text: Bytes, start: int, size: int) -> None:
     """Write a field's name after the prefix, in whole words."""
     at = 0
@@ -22,7 +22,7 @@ def put_field(path: Bytes, prefix: int, text: Bytes, start: int, size: int) -> N
         at += 8
 
 
-@inlined
+@inline
 def put_index(path: Bytes, prefix: int, index: int) -> int:
     """Write an index of up to 8 digits after the prefix. Returns the size of the whole."""
     word, size, rest = uint64(0), prefix, uint64(index)
@@ -34,7 +34,7 @@ def put_index(path: Bytes, prefix: int, index: int) -> int:
     return size
 
 
-@inlined
+@inline
 def has_point(path: Bytes, start: int, end: int) -> bool:
     """Whether this part of the path has a point in it."""
     while start < end and path[start] != _POINT:
@@ -42,7 +42,7 @@ def has_point(path: Bytes, start: int, end: int) -> bool:
     return start < end
 
 
-@inlined
+@inline
 def is_repeat(seen: Ints, visit: int, hashed: int) -> bool:
     """Note a name's hash, and say if this visit has already. `seen` must have a row to spare."""
     mask = len(seen) - 1

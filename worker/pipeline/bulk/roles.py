@@ -5,10 +5,10 @@ from collections import defaultdict
 import numpy as np
 
 from detectors.arrays import Bytes, Ints
-from detectors.compiled import compiled, inlined
 from worker.config.settings import Limits, Monitor
 from worker.pipeline.bulk import table
 from worker.pipeline.bulk.machine import byte_at
+from worker.pipeline.bulk.parts import inline, subroutine
 from worker.pipeline.bulk.table import COUNT, add, look_up
 from worker.pipeline.times import TIME_FIELDS
 
@@ -76,19 +76,19 @@ def entry_for(number: int, plain: bool) -> int:
     return 2 * number + plain
 
 
-@inlined
+@inline
 def _flags(rules: Ints, path: Bytes, size: int) -> int:
     return max(look_up(rules, path, size), 0)
 
 
-@inlined
+@inline
 def may_be_time(options: Ints, path: Bytes, size: int) -> bool:
     """A quick test that most names fail."""
     initial = byte_at(path, 0) & 31 if size else 0
     return bool(options[_TIME_SIZES] >> (size & 31) & options[_TIME_INITIALS] >> initial & 1)
 
 
-@compiled
+@subroutine
 def time_rank(rules: Ints, path: Bytes, size: int, in_values: bool, spare: Bytes) -> int:
     """How much this field is preferred as the time."""
     flags = _flags(rules, path, size)
@@ -103,13 +103,13 @@ def time_rank(rules: Ints, path: Bytes, size: int, in_values: bool, spare: Bytes
     return OTHER_CASE if _flags(rules, spare, size) >= _RANK else NO_TIME
 
 
-@inlined
+@inline
 def is_labelled(rules: Ints, path: Bytes, size: int) -> bool:
     """Whether the channel is categorical."""
     return _flags(rules, path, size) & _LABELLED != 0
 
 
-@compiled
+@subroutine
 def admit(names: Ints, rules: Ints, options: Ints, path: Bytes, size: int) -> int:
     """A new number for a name that has no plain one, or why it gets none."""
     flags = _flags(rules, path, size)

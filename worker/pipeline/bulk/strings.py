@@ -3,9 +3,9 @@
 from numpy import uint64
 
 from detectors.arrays import Bytes
-from detectors.compiled import compiled, inlined
 from worker.pipeline.bulk.machine import byte_at, trailing_zeros, word_at
 from worker.pipeline.bulk.numbers import is_digit
+from worker.pipeline.bulk.parts import inline, subroutine
 
 QUOTE, _BACKSLASH, _SPACE, _MINUS, _PLUS, _POINT, _A, _E, _F, _U = b'"\\ -+.aefu'
 _ESCAPED = tuple(b'"\\/bfnrt')
@@ -14,7 +14,7 @@ _ONES, _TOPS, _SPACES = uint64(_EACH), uint64(_EACH * 0x80), uint64(_EACH * _SPA
 _QUOTES, _BACKSLASHES = uint64(_EACH * QUOTE), uint64(_EACH * _BACKSLASH)
 
 
-@inlined
+@inline
 def plain_end(text: Bytes, at: int) -> int:
     """The first quote, backslash, control character or byte past ASCII. Reads 7 bytes beyond it."""
     while True:
@@ -27,7 +27,7 @@ def plain_end(text: Bytes, at: int) -> int:
         at += 8
 
 
-@compiled
+@subroutine
 def string_end(text: Bytes, at: int) -> tuple[int, bool, bool]:
     """The closing quote or -1, whether there is an escape, and whether `float` surely refuses."""
     escaped = wordy = maybe_digits = False
@@ -52,7 +52,7 @@ def string_end(text: Bytes, at: int) -> tuple[int, bool, bool]:
     return at, escaped, wordy or not maybe_digits
 
 
-@inlined
+@inline
 def _is_wordy(code: int) -> bool:
     """Whether no finite number has this character. `float` takes any script's digits and spaces."""
     if code >= 0x80:
@@ -61,7 +61,7 @@ def _is_wordy(code: int) -> bool:
     return code > _SPACE and not (is_digit(code) or sign or code == _POINT or code | 0x20 == _E)
 
 
-@inlined
+@inline
 def _escape(text: Bytes, at: int) -> tuple[int, int]:
     """Its end or -1, and its code point. A space stands for any escape of one letter."""
     if byte_at(text, at) != _U:
@@ -78,7 +78,7 @@ def _escape(text: Bytes, at: int) -> tuple[int, int]:
     return at + 5, code
 
 
-@inlined
+@inline
 def _character(text: Bytes, at: int) -> tuple[int, int]:
     """The end of a UTF-8 sequence or -1, and its code point."""
     lead = byte_at(text, at)

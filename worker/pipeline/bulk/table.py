@@ -11,8 +11,9 @@ import numpy as np
 from numpy import int64, uint64
 
 from detectors.arrays import Bytes, Ints
-from detectors.compiled import compiled, inlined
+from detectors.compiled import compiled
 from worker.pipeline.bulk.machine import high_product, word_at
+from worker.pipeline.bulk.parts import inline
 
 COUNT, _END, _SLOTS, _HEADER = range(4)
 _VALUE, _SIZE, _NAME = range(3)
@@ -61,17 +62,17 @@ def _padded(name: bytes) -> Bytes:
     return np.frombuffer(bytearray(name + bytes(8)), np.uint8)
 
 
-@inlined
+@inline
 def _last_word(name: Bytes, size: int) -> uint64:
     return uint64(word_at(name, size & ~7) & ((uint64(1) << uint64(8 * (size & 7))) - uint64(1)))
 
 
-@inlined
+@inline
 def _mixed(word: uint64) -> uint64:
     return uint64(word * _MIXER ^ high_product(word, _MIXER))
 
 
-@inlined
+@inline
 def digest(name: Bytes, size: int) -> int:
     """The hash of name[:size]."""
     state, at = uint64(size), 0
@@ -81,7 +82,7 @@ def digest(name: Bytes, size: int) -> int:
     return int(int64(_mixed(state ^ _last_word(name, size)) >> uint64(1)))
 
 
-@inlined
+@inline
 def find(table: Ints, name: Bytes, size: int, hashed: int) -> int:
     """The value of name[:size], whose digest is given; -1 if it is absent."""
     mask = table[_SLOTS] - 1
