@@ -1,6 +1,5 @@
 """From one key's reference rows to its model, with what the user should know of them."""
 
-import logging
 from typing import NamedTuple
 
 import numpy as np
@@ -20,9 +19,16 @@ from worker.pipeline.channels import Collector
 from worker.pipeline.fitting import fit_options, remarks
 from worker.text import key_text
 
-log = logging.getLogger(__name__)
-
 _REHEARSED_SAMPLES = 500
+
+
+class Task(NamedTuple):
+    """The arguments of `fit_model`."""
+
+    monitor: Monitor
+    key: bytes
+    rows: Collector
+    fault: Collector | None
 
 
 class Fit(NamedTuple):
@@ -35,14 +41,7 @@ class Fit(NamedTuple):
 
 
 def fit_model(monitor: Monitor, key: bytes, rows: Collector, fault: Collector | None) -> Fit:
-    """The key's model. Its warnings are logged as well as returned."""
-    fit = _fit(monitor, key, rows, fault)
-    for warning in fit.warnings:
-        log.warning("%s", warning)
-    return fit
-
-
-def _fit(monitor: Monitor, key: bytes, rows: Collector, fault: Collector | None) -> Fit:
+    """The key's model. Raises ShiftwatchError."""
     name = f"key {key_text(key)!r}" if key else "the reference"
     if len(rows) < LEAST_REFERENCE_ROWS:
         shortage = f"{len(rows)} rows, and needs {LEAST_REFERENCE_ROWS}"

@@ -1,20 +1,22 @@
 """From one monitor's reference records to its models."""
 
-import os
-from collections import deque
+import logging
 from collections.abc import Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, closing
 
 from detectors.calibration import LEAST_REFERENCE_ROWS
-from worker.calibration.fit import Fit, fit_model
+from worker.calibration.blocks import BlockDecoder, batches
+from worker.calibration.crew import fit_all
+from worker.calibration.fit import Fit, Task
 from worker.calibration.spool import Spool
 from worker.config.settings import Limits, Monitor
 from worker.errors import ShiftwatchError
 from worker.models.binding import ANY_KEY
 from worker.pipeline.channels import Collector
 from worker.pipeline.counts import Counts
-from worker.pipeline.decode import Decoder
-from worker.pipeline.records import Record, UnusableError
+from worker.pipeline.records import Record
+
+log = logging.getLogger(__name__)
 
 
 class Calibration:
@@ -23,11 +25,12 @@ class Calibration:
     def __init__(self, monitor: Monitor, limits: Limits) -> None:
         self.counts = Counts()
         self._monitor = monitor
-        self._decoder = Decoder(monitor, limits, self.counts)
+        self._decoder = BlockDecoder(monitor, limits, self.counts)
         self._limits = limits
         self._spool = Spool(limits)
         self._faults: Spool | None = None
         self._faults_for_any_key = False
+        self._running = ExitStack()
 
     def read(self, records: Iterable[Record]) -> None:
         """Take in reference records, by the rules that the worker applies to sensor records."""
@@ -41,48 +44,36 @@ class Calibration:
             raise ShiftwatchError("the examples of the fault have no usable sample")
 
     def _spool_all(self, records: Iterable[Record], spool: Spool) -> int:
-        count = 0
-        for record in records:
-            try:
-                spool.add(self._decoder.key(record), self._decoder.sample(record))
-                count += 1
-            except UnusableError as error:
-                self.counts[f"rejected.{error.reason}"] += 1
-        return count
+        return sum(spool.add(self._decoder.blocks(batch)) for batch in batches(records))
 
     def key_count(self) -> int:
         """How many keys have been read."""
         return self._spool.key_count()
 
     def models(self, *, pooled: bool) -> Iterator[tuple[bytes, Fit]]:
-        """One model for any key, or one for each key, each beside its key."""
-        threads = os.cpu_count() or 1
-        pending: deque[Future[tuple[bytes, Fit]]] = deque()
-        pool = ThreadPoolExecutor(threads)
-        try:
-            for key in [ANY_KEY] if pooled else self._spool.keys():
-                rows = self.reference(key)
-                fault_key = ANY_KEY if self._faults_for_any_key else key
-                fault = self._rows(self._faults, fault_key) if self._faults else None
-                pending.append(pool.submit(self._fit, key, rows, fault))
-                if len(pending) > threads:
-                    yield pending.popleft().result()
-            yield from (future.result() for future in pending)
-        finally:
-            pool.shutdown(cancel_futures=True)
+        """One model for any key, or one for each key, each beside its key. Logs their warnings."""
+        keys, count = ([ANY_KEY], 1) if pooled else (self._spool.keys(), self.key_count())
+        fits = self._running.enter_context(closing(fit_all(map(self._task, keys), count)))
+        for key, fit in fits:
+            for warning in fit.warnings:
+                log.warning("%s", warning)
+            yield key, fit
 
     def reference(self, key: bytes) -> Collector:
         """The rows that the model for `key` is fitted to."""
         return self._rows(self._spool, key)
 
     def close(self) -> None:
-        """Delete the spooled samples."""
+        """Stop any fitting, and delete the spooled samples."""
+        self._running.close()
         self._spool.close()
         if self._faults:
             self._faults.close()
 
-    def _fit(self, key: bytes, rows: Collector, fault: Collector | None) -> tuple[bytes, Fit]:
-        return key, fit_model(self._monitor, key, rows, fault)
+    def _task(self, key: bytes) -> Task:
+        fault_key = ANY_KEY if self._faults_for_any_key else key
+        fault = self._rows(self._faults, fault_key) if self._faults else None
+        return Task(self._monitor, key, self.reference(key), fault)
 
     def _rows(self, spool: Spool, key: bytes) -> Collector:
         if key == ANY_KEY:

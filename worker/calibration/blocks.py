@@ -1,0 +1,131 @@
+"""From reference records to blocks: samples that share a key and channels, as arrays."""
+
+import math
+from array import array
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from detectors.arrays import Floats, Ints
+from worker.config.settings import Limits, Monitor
+from worker.pipeline.bulk.decoder import BulkDecoder, Samples
+from worker.pipeline.counts import Counts
+from worker.pipeline.decode import Decoder
+from worker.pipeline.packed import Packed
+from worker.pipeline.records import Record, UnusableError
+
+PLACE, TIME, READINGS = range(3)
+"""The columns of `Block.rows`: the place in the batch, the time or NaN, and the first reading."""
+
+_BATCH_RECORDS, _BATCH_BYTES = 2**16, 2**23
+# The plain decoder is done with fewer records than these before the compiled one has loaded.
+_LEAST_FOR_BULK = 5000
+
+
+class Shape(NamedTuple):
+    """As in a `Sample`."""
+
+    names: tuple[str, ...]
+    array_length: int | None
+
+
+class Block(NamedTuple):
+    """The samples in one batch that have this key and this shape."""
+
+    key: bytes
+    shape: Shape
+    rows: Floats
+
+
+def batches(records: Iterable[Record]) -> Iterator[list[Record]]:
+    """The records in lists of a bounded size."""
+    batch: list[Record] = []
+    size = 0
+    for record in records:
+        batch.append(record)
+        size += len(record.value or b"") + len(record.key or b"")
+        if len(batch) == _BATCH_RECORDS or size >= _BATCH_BYTES:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch
+
+
+class BlockDecoder:
+    """Applies the worker's rules for records. Those that it refuses are tallied in `counts`."""
+
+    def __init__(self, monitor: Monitor, limits: Limits, counts: Counts) -> None:
+        self._monitor, self._limits, self._counts = monitor, limits, counts
+        self._plain = Decoder(monitor, limits, counts)
+
+    def blocks(self, batch: list[Record]) -> Iterator[Block]:
+        """Every usable sample of the batch, once."""
+        if len(batch) < _LEAST_FOR_BULK:
+            yield from self._one_by_one(batch, range(len(batch)))
+            return
+        # A new one for each batch, so that no flood of names outlasts it.
+        bulk = BulkDecoder(self._monitor, self._limits)
+        samples = bulk.samples(Packed.of(batch))
+        keys, owners = self._owners(batch)
+        widths = np.where(owners < 0, 0, np.diff(samples.starts))
+        yield from self._one_by_one(batch, np.flatnonzero(widths == 0).tolist())
+        for alike in _groups(widths):
+            if width := int(widths[alike[0]]):
+                for shape, rows in _shaped(bulk, samples, alike, width):
+                    owner = owners[rows[:, PLACE].astype(np.int64)]
+                    for own in _groups(owner):
+                        yield Block(keys[owner[own[0]]], shape, rows[own])
+
+    def _owners(self, batch: list[Record]) -> tuple[list[bytes], Ints]:
+        """The usable keys, and each record's place among them or -1."""
+        keys = []
+        for record in {record.key: record for record in batch}.values():
+            with suppress(UnusableError):
+                keys.append(self._plain.key(record))
+        places: dict[bytes | None, int] = {key: place for place, key in enumerate(keys)}
+        return keys, np.array([places.get(record.key, -1) for record in batch])
+
+    def _one_by_one(self, batch: list[Record], places: Iterable[int]) -> Iterator[Block]:
+        found: dict[tuple[bytes, Shape], array[float]] = defaultdict(lambda: array("d"))
+        for place in places:
+            try:
+                key, sample = self._plain.key(batch[place]), self._plain.sample(batch[place])
+            except UnusableError as error:
+                self._counts[f"rejected.{error.reason}"] += 1
+                continue
+            cells = found[key, Shape(sample.names, sample.array_length)]
+            cells.extend((place, math.nan if sample.time is None else sample.time))
+            cells.extend(sample.readings)
+        for (key, shape), cells in found.items():
+            yield Block(key, shape, np.frombuffer(cells).reshape(-1, READINGS + len(shape.names)))
+
+
+def _shaped(
+    bulk: BulkDecoder, samples: Samples, places: Ints, width: int
+) -> Iterator[tuple[Shape, Floats]]:
+    """The rows of each shape, among the records at `places`, which have `width` readings each."""
+    cells = samples.starts[places, None] + np.arange(width)
+    cells = np.take_along_axis(cells, samples.names[cells].argsort(axis=1), axis=1)
+    marks = np.column_stack([samples.lengths[places], samples.names[cells]])
+    if (marks == marks[0]).all():
+        kinds = np.zeros(len(places), np.int64)
+    else:
+        kinds = np.unique(marks.view(f"V{marks[0].nbytes}").ravel(), return_inverse=True)[1]
+    for alike in _groups(kinds):
+        length, *numbers = marks[alike[0]].tolist()
+        names = [bulk.name_of(number) for number in numbers]
+        order = sorted(range(width), key=names.__getitem__)
+        chosen, readings = places[alike], samples.readings[cells[alike][:, order]]
+        shape = Shape(tuple(sorted(names)), None if length < 0 else length)
+        yield shape, np.column_stack([chosen, samples.times[chosen], readings])
+
+
+def _groups(labels: Ints) -> Iterator[Ints]:
+    """For each label, the places that have it, in order."""
+    order = labels.argsort(kind="stable")
+    edges = [0, *(np.flatnonzero(np.diff(labels[order])) + 1).tolist(), len(order)]
+    return (order[start:end] for start, end in pairwise(edges))
