@@ -15,7 +15,7 @@ from worker.config.settings import Limits, Monitor
 from worker.pipeline.bulk.decoder import BulkDecoder, Samples
 from worker.pipeline.counts import Counts
 from worker.pipeline.decode import Decoder
-from worker.pipeline.packed import Packed
+from worker.pipeline.packed import COLUMNS, KEY_AT, KEY_SIZE, Packed
 from worker.pipeline.records import Record, UnusableError
 
 PLACE, TIME, READINGS = range(3)
@@ -41,18 +41,27 @@ class Block(NamedTuple):
     rows: Floats
 
 
-def batches(records: Iterable[Record]) -> Iterator[list[Record]]:
-    """The records in lists of a bounded size."""
-    batch: list[Record] = []
-    size = 0
+def batches(records: Iterable[Record]) -> Iterator[Packed]:
+    """The records in batches of a bounded size.
+
+    No record is kept, as `Packed.of` would: a value that orjson has written takes 4 KiB or more.
+    """
+    content, rows = bytearray(), array("q")
     for record in records:
-        batch.append(record)
-        size += len(record.value or b"") + len(record.key or b"")
-        if len(batch) == _BATCH_RECORDS or size >= _BATCH_BYTES:
-            yield batch
-            batch, size = [], 0
-    if batch:
-        yield batch
+        key, value, timestamp = record.key or b"", record.value, record.timestamp
+        at, size = len(content), -1 if value is None else len(value)
+        rows.extend((at, len(key), at + len(key), size, 0, -1 if timestamp is None else timestamp))
+        content += key
+        content += value or b""
+        if len(rows) == _BATCH_RECORDS * COLUMNS or len(content) >= _BATCH_BYTES:
+            yield _packed(content, rows)
+            content, rows = bytearray(), array("q")
+    if rows:
+        yield _packed(content, rows)
+
+
+def _packed(content: bytearray, rows: "array[int]") -> Packed:
+    return Packed(bytes(content), np.frombuffer(rows, np.int64).reshape(-1, COLUMNS))
 
 
 class BlockDecoder:
@@ -62,14 +71,14 @@ class BlockDecoder:
         self._monitor, self._limits, self._counts = monitor, limits, counts
         self._plain = Decoder(monitor, limits, counts)
 
-    def blocks(self, batch: list[Record]) -> Iterator[Block]:
+    def blocks(self, batch: Packed) -> Iterator[Block]:
         """Every usable sample of the batch, once."""
         if len(batch) < _LEAST_FOR_BULK:
             yield from self._one_by_one(batch, range(len(batch)))
             return
         # A new one for each batch, so that no flood of names outlasts it.
         bulk = BulkDecoder(self._monitor, self._limits)
-        samples = bulk.samples(Packed.of(batch))
+        samples = bulk.samples(batch)
         keys, owners = self._owners(batch)
         widths = np.where(owners < 0, 0, np.diff(samples.starts))
         yield from self._one_by_one(batch, np.flatnonzero(widths == 0).tolist())
@@ -80,20 +89,23 @@ class BlockDecoder:
                     for own in _groups(owner):
                         yield Block(keys[owner[own[0]]], shape, rows[own])
 
-    def _owners(self, batch: list[Record]) -> tuple[list[bytes], Ints]:
+    def _owners(self, batch: Packed) -> tuple[list[bytes], Ints]:
         """The usable keys, and each record's place among them or -1."""
+        spans = batch.rows[:, KEY_AT].tolist(), batch.rows[:, KEY_SIZE].tolist()
+        given = [batch.content[at : at + size] for at, size in zip(*spans, strict=True)]
         keys = []
-        for record in {record.key: record for record in batch}.values():
+        for place in {key: place for place, key in enumerate(given)}.values():
             with suppress(UnusableError):
-                keys.append(self._plain.key(record))
-        places: dict[bytes | None, int] = {key: place for place, key in enumerate(keys)}
-        return keys, np.array([places.get(record.key, -1) for record in batch])
+                keys.append(self._plain.key(batch[place]))
+        owners = {key: owner for owner, key in enumerate(keys)}
+        return keys, np.array([owners.get(key, -1) for key in given])
 
-    def _one_by_one(self, batch: list[Record], places: Iterable[int]) -> Iterator[Block]:
+    def _one_by_one(self, batch: Packed, places: Iterable[int]) -> Iterator[Block]:
         found: dict[tuple[bytes, Shape], array[float]] = defaultdict(lambda: array("d"))
         for place in places:
+            record = batch[place]
             try:
-                key, sample = self._plain.key(batch[place]), self._plain.sample(batch[place])
+                key, sample = self._plain.key(record), self._plain.sample(record)
             except UnusableError as error:
                 self._counts[f"rejected.{error.reason}"] += 1
                 continue
