@@ -178,9 +178,9 @@ class Aftermath(NamedTuple):
         moved = apply.relearn(self.panel.plan, self.prepared, only)
         self.history.move_origin(self.recent, moved)
         ramps.carry_on(self.ramp, moved)
-        self.lanes.restart(self.slot, only)
+        self.lanes.restart(self.slot, self.panel, only)
 
     def _release(self) -> None:
         for name in holds.HOLD.names or ():
             self.hold[name] = 0
-        self.lanes.arm(self.slot, self.panel)
+        self.lanes.arm(self.slot)

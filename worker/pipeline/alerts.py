@@ -8,11 +8,10 @@ import orjson
 from detectors import Model
 from worker.models.stream_model import StreamModel
 from worker.pipeline.aftermath import Event
-from worker.pipeline.clock import Clock
-from worker.pipeline.decode import Sample
 from worker.pipeline.explain import channel_shares
 from worker.pipeline.records import Locator, Record
 from worker.pipeline.silence import LastSample
+from worker.pipeline.stream import Heard
 from worker.text import key_text, time_text
 
 SCHEMA_VERSION = 1
@@ -38,7 +37,7 @@ class Scored(NamedTuple):
     record: Record
     number: int
     """The alert's `index`."""
-    sample: Sample
+    time: float | None
 
 
 def change_alert(monitor: str, sample: Scored, event: Event, locate: Locator) -> Alert:
@@ -61,7 +60,7 @@ def bare_alert(
     kind: str = "change",
 ) -> Alert:
     """An alert that names no channel, and dates the change at the deciding sample."""
-    (key, model, record, index, (time, *_)), (crosser, statistic) = sample, crossed
+    (key, model, record, index, time), (crosser, statistic) = sample, crossed
     detector, source = crosser.detector.name, locate(record.offset)
     fields: dict[str, Any] = _heading(kind, monitor, key, detector, source, record) | {
         "detector": detector,
@@ -79,15 +78,15 @@ def bare_alert(
 
 
 def silent_alert(
-    monitor: str, last: LastSample, clock: Clock, record: Record, locate: Locator
+    monitor: str, last: LastSample, clock: Heard, record: Record, locate: Locator
 ) -> Alert:
     """The alert for a stream that `record`, of whatever key, has shown to be silent."""
-    source = locate(record.offset)
+    source, (elapsed, now) = locate(record.offset), clock
     fields = _heading("silent", monitor, last.key, None, source, record) | {
-        "detected_at": _time(clock.now),
+        "detected_at": _time(now),
         "index": last.number,
         "last_seen_at": _time(last.time),
-        "silent_seconds": (clock.elapsed - last.elapsed) / 1e6,
+        "silent_seconds": (elapsed - last.elapsed) / 1e6,
         "source": source,
     }
     return Alert(last.key, record.offset, fields)

@@ -1,5 +1,6 @@
 """Watched streams that share their detectors and the shape of their plans, held in arrays."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,13 @@ from worker.pipeline import holds, ramps
 from worker.pipeline.aftermath import Aftermath, Event, Failure
 from worker.pipeline.explain import cleaned
 from worker.pipeline.failures import unscored
+from worker.pipeline.growth import Numbers, reaching
 from worker.pipeline.kind import Kind as Kind
-from worker.pipeline.lanes import Lanes, grown
+from worker.pipeline.lanes import Lanes, rows_where
 from worker.pipeline.rules import Rules
+
+PanelOf = Callable[[int], Panel]
+"""From a sample's place in the batch to its stream's panel."""
 
 
 class Advance(NamedTuple):
@@ -52,12 +57,16 @@ class Bank:
         self._lanes = Lanes(*kind)
         self._history = kind.history
         self._tables: list[Floats] = [np.zeros((0, size)) for size in kind.row_sizes]
-        self._arls: Floats = np.zeros(0)
-        self._panels: dict[int, Panel] = {}
-        self._free_slots: list[int] = []
+        self._slots = Numbers()
+        self._slot_bytes = kind.saved_size
 
     def __len__(self) -> int:
-        return len(self._panels)
+        return len(self._slots)
+
+    @property
+    def weight(self) -> int:
+        """The bytes of memory that its streams use."""
+        return len(self._slots) * self._slot_bytes + self._lanes.fits.weight
 
     def add(self, panel: Panel, saved: list[bytes] | None = None) -> int:
         """The slot of a new stream, or of one that `save` stored. ValueError if it does not fit."""
@@ -65,29 +74,39 @@ class Bank:
             rows = self.kind.first_rows(panel, follows_reference=panel.models[0].learned)
         else:
             rows = self.kind.restored_rows(panel, saved)
-        if not self._free_slots:
-            self._grow()
-        self._lanes.fill(self._free_slots[-1], panel, saved and saved[len(rows) :])
-        slot = self._free_slots.pop()
-        self._panels[slot], self._arls[slot] = panel, panel.arl
+        states = self._lanes.first_states(panel, saved and saved[len(rows) :])
+        if (slot := self._slots.take()) == len(self._tables[0]):
+            self._tables = [reaching(table, slot) for table in self._tables]
+        self._lanes.fill(slot, panel, states)
         for table, row in zip(self._tables, rows, strict=True):
             table[slot] = row
-        if self._holds["window"][slot]:
+        if rows[3][0]:  # the window of a hold
             self._lanes.disarm(slot)
         return slot
 
     def remove(self, slot: int) -> None:
         """Free a slot."""
-        self._lanes.release(self._panels.pop(slot))
-        self._free_slots.append(slot)
+        self._lanes.fits.give_back(int(self._lanes.fit_of[slot]))
+        self._slots.give_back(slot)
+
+    def forget_panel(self, slot: int) -> None:
+        """Keep only what a sample needs of the stream's own panel. See `advance`."""
+        self._lanes.fits.forget(int(self._lanes.fit_of[slot]))
 
     def save(self, slot: int) -> list[bytes]:
         """A copy of all that changes as the stream goes on. Most streams leave some rows zero."""
         rows = [table[slot].tobytes().rstrip(b"\0") for table in self._tables]
         return [*rows, *self._lanes.save(slot)]
 
-    def advance(self, slot_of: Ints, times: Floats, readings: Floats) -> Advance:
-        """Apply every sample. Times are in microseconds, or NaN."""
+    def advance(
+        self, slot_of: Ints, times: Floats, readings: Floats, recall: PanelOf | None = None
+    ) -> Advance:
+        """Apply every sample. Times are in microseconds, or NaN.
+
+        `recall` gives a panel that has been forgotten, when its stream has an event.
+        """
+        fits, fit_of = self._lanes.fits, self._lanes.fit_of[slot_of]
+        panel_of = recall or (lambda row: fits.panel(int(fit_of[row])))
         batch = _Batch(np.arange(len(slot_of)), slot_of, times, readings)
         found: list[Event | Failure] = []
         statistics = np.full((len(self._lanes), len(slot_of)), np.nan)
@@ -95,9 +114,9 @@ class Bank:
         # A stream stops at an event; the rest of its samples wait for the next round.
         while len(batch.rows):
             due = holds.within_windows(self._holds, batch.slot_of)
-            due[due] = self._round(batch.only(due), found, statistics, watched)
+            due[due] = self._round(batch.only(due), panel_of, found, statistics, watched)
             batch = batch.only(~due)
-        allowed = float((1 / self._arls[slot_of[watched]]).sum())
+        allowed = float((watched / fits.arls[fit_of]).sum())
         events = [event for event in found if isinstance(event, Event)]
         failures = [failure for failure in found if isinstance(failure, Failure)]
         return Advance(events, int(watched.sum()), allowed, statistics, failures)
@@ -107,11 +126,16 @@ class Bank:
         return self._tables[3].view(holds.HOLD)[:, 0]
 
     def _round(
-        self, batch: _Batch, events: list[Event | Failure], every: Floats, watched: Bools
+        self,
+        batch: _Batch,
+        panel_of: PanelOf,
+        events: list[Event | Failure],
+        every: Floats,
+        watched: Bools,
     ) -> Bools:
         """Apply each stream's samples up to its next event, and return which those were."""
-        slot_of, slots = batch.slot_of, np.unique(batch.slot_of)
-        earlier, earlier_states = self._tables[0][slots], self._lanes.remember(slots)
+        slot_of, slots = batch.slot_of, np.flatnonzero(np.bincount(batch.slot_of))
+        earlier, earlier_states = self._tables[0].take(slots, 0), self._lanes.remember(slots)
         prepared = self._prepare(batch)
         statistics, spans, thresholds, applied = self._lanes.step(slot_of, prepared)
         is_held = self._holds["window"][slot_of] > 0
@@ -121,14 +145,15 @@ class Bank:
         for i in failed:
             later = i + np.flatnonzero(slot_of[i:] == slot_of[i])
             applied[later], crossed[:, later] = False, False
-        every[:, batch.rows[applied]] = statistics[:, applied]
+        done = rows_where(applied)
+        every[:, batch.rows[done]] = statistics[:, done]
         watched[batch.rows] = applied & ~is_held & ~np.isnan(statistics).all(axis=0)
-        levels = prepared.levels[applied]
-        self._history.append(self._tables[1], slot_of[applied], batch.times[applied], levels)
-        ramps.append(self._tables[2], slot_of[applied], levels)
+        levels = prepared.levels[done]
+        self._history.append(self._tables[1], slot_of[done], batch.times[done], levels)
+        ramps.append(self._tables[2], slot_of[done], levels)
 
         for i in failed:
-            self._start_again(int(slot_of[i]))
+            self._start_again(int(slot_of[i]), panel_of(int(batch.rows[i])))
             events.append(Failure(int(batch.rows[i]), ArithmeticError("a statistic is not finite")))
             applied[i], is_held[slot_of == slot_of[i]] = True, False
         for i in np.flatnonzero(crossed.any(axis=0)):
@@ -139,54 +164,49 @@ class Bank:
             redone = self._prepare(batch.only(applied & (slot_of == slot)))
             self._lanes.redo(slot, earlier_states, place, redone)
             found = int(batch.rows[i]), lane, float(statistics[lane, i]), int(spans[lane, i])
-            events += filter(None, [self._cross(slot, *found)])
+            events += filter(None, [self._cross(slot, panel_of(found[0]), *found)])
         for slot in np.unique(slot_of[is_held]).tolist():
             own = np.flatnonzero(slot_of == slot)
-            limits = np.array([[model.threshold] for model in self._panels[slot].models])
+            limits = self._lanes.fits.thresholds[self._lanes.fit_of[slot], :, None]
             ratios = np.nan_to_num(statistics[:, own] / limits).max(axis=0)
             if holds.note(self._holds[slot], ratios):
-                events += filter(None, [self._look(slot, int(batch.rows[own[-1]]))])
+                row = int(batch.rows[own[-1]])
+                events += filter(None, [self._look(slot, panel_of(row), row)])
         return applied
 
     def _cross(
-        self, slot: int, row: int, lane: int, statistic: float, span: int
+        self, slot: int, panel: Panel, row: int, lane: int, statistic: float, span: int
     ) -> Event | Failure | None:
         try:
-            return self._aftermath(slot).crossing(row, lane, statistic, span)
+            return self._aftermath(slot, panel).crossing(row, lane, statistic, span)
         except Exception as error:
-            self._start_again(slot)
-            return Failure(row, error, (self._panels[slot].models[lane], statistic))
+            self._start_again(slot, panel)
+            return Failure(row, error, (panel.models[lane], statistic))
 
-    def _look(self, slot: int, row: int) -> Event | Failure | None:
+    def _look(self, slot: int, panel: Panel, row: int) -> Event | Failure | None:
         try:
-            return self._aftermath(slot).look(row)
+            return self._aftermath(slot, panel).look(row)
         except Exception as error:
-            self._start_again(slot)
+            self._start_again(slot, panel)
             return Failure(row, error)
 
-    def _start_again(self, slot: int) -> None:
+    def _start_again(self, slot: int, panel: Panel) -> None:
         """Keep nothing but the model, and take what comes next for normal, as after an alert."""
-        panel = self._panels[slot]
         rows = self.kind.first_rows(panel, follows_reference=False)
         relearn(panel.plan, rows[0])
         for table, row in zip(self._tables, rows, strict=True):
             table[slot] = row
         self._lanes.try_afresh(slot, panel)
-        self._lanes.restart(slot, None)
-        self._lanes.arm(slot, panel)
+        self._lanes.restart(slot, panel, None)
+        self._lanes.arm(slot)
 
     def _prepare(self, batch: _Batch) -> Prepared:
         samples = batch.slot_of, batch.times / 1e6, batch.readings
-        return prepare(self.kind.shape, self._lanes.plans, self._tables[0], samples)
+        plans = self._lanes.fits.plans, self._lanes.fit_of
+        return prepare(self.kind.shape, plans, self._tables[0], samples)
 
-    def _aftermath(self, slot: int) -> Aftermath:
+    def _aftermath(self, slot: int, panel: Panel) -> Aftermath:
         prepared, recent, ramp = (table[slot] for table in self._tables[:3])
         latest = cleaned(self._history.latest(recent))
         stream = self._history, recent, prepared, ramp, self._holds[slot], latest
-        return Aftermath(self._rules, self._panels[slot], self._lanes, slot, *stream)
-
-    def _grow(self) -> None:
-        size = len(self._arls)
-        self._lanes.grow()
-        self._tables, self._arls = [grown(table) for table in self._tables], grown(self._arls)
-        self._free_slots.extend(reversed(range(size, len(self._arls))))
+        return Aftermath(self._rules, panel, self._lanes, slot, *stream)

@@ -1,143 +1,159 @@
 """A monitor's streams in memory, over the table that stores them."""
 
-import heapq
-import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 
+import numpy as np
+
+from detectors.arrays import Ints
 from worker.envelope import CorruptError
 from worker.models.catalog import Edition
+from worker.models.stream_model import StreamModel
 from worker.pipeline.counts import Counts
+from worker.pipeline.failures import report_damage
+from worker.pipeline.keys import NOWHERE
 from worker.pipeline.life_cycle import LifeCycle
+from worker.pipeline.roster import Roster
+from worker.pipeline.saving import changes_for
+from worker.pipeline.shelf import Change, Scan, Shelf
 from worker.pipeline.stream import Phase, SavedStream, Stream, Watch
-
-log = logging.getLogger(__name__)
-
-Entry = tuple[bytes, bytes]
-"""A key and a value of the table."""
-Lookup = Callable[[bytes], bytes | None]
-Scan = Callable[[bytes], Iterable[Entry]]
-"""From a prefix to the entries whose keys start with it."""
+from worker.pipeline.warm_up import WarmUp
 
 
 class StreamCache:
     """Loads a stream on first use, and knows what the table lacks or holds in vain."""
 
-    def __init__(self, monitor: str, life: LifeCycle, table: Lookup | None, counts: Counts) -> None:
-        self.streams: dict[bytes, Stream] = {}
-        self.dirty: set[bytes] = set()
+    def __init__(self, streams: Roster, life: LifeCycle, shelf: Shelf, counts: Counts) -> None:
+        self.streams = streams
+        self.note_stored = shelf.note_stored
         self._life = life
-        self._has_table = table is not None
-        self._stored: Lookup = table or (lambda _key: None)
+        self._shelf = shelf
         self._counts = counts
-        self._state_prefix = f"state/{monitor}/".encode()
-        self._baseline_prefixes = f"baseline/{monitor}/".encode(), f"baseline2/{monitor}/".encode()
         self._void: set[bytes] = set()
         """Keys under which the table may still hold a stream that has expired."""
-        self._retired: list[Stream] = []
+        self._retired: list[int] = []
         self._promised: set[bytes] = set()
         """Keys that the checkpoint under way has yet to save."""
-        self._saved_early: dict[bytes, list[Entry]] = {}
+        self._saved_early: dict[bytes, list[Change]] = {}
 
-    def load(self, key: bytes, edition: Edition) -> Stream:
-        """Bring a stream into memory. One whose state is damaged starts afresh."""
-        stream = Stream(key)
-        if key not in self._void and (sealed := self._stored(self._state_prefix + key)) is not None:
-            try:
-                saved = SavedStream.from_bytes(sealed)
-                baseline = None
-                if saved.phase is Phase.LEARNED:
-                    baseline = self._stored(self._baseline_prefixes[saved.second_baseline] + key)
-                self._life.resume(stream, saved, baseline, edition)
-            except CorruptError as error:
-                self._report(key, error)
-        self.streams[key] = stream
+    @property
+    def dirty(self) -> list[bytes]:
+        """The keys of the streams that the table does not have as they are."""
+        return self._dirty_among(self.streams.index.rows())
+
+    def take(self, key: bytes, edition: Edition) -> Stream:
+        """The key's stream, to be put back. One whose state is damaged starts afresh."""
+        if (row := self.streams.index.find(key)) != NOWHERE:
+            return self.streams.at(row, key)
+        stream, shelf = self.streams.add(key), self._shelf
+        if key in self._void:
+            stream.littered = True
+        elif shelf.has_table:
+            self._load(stream, edition)
         return stream
+
+    def model_of(self, stream: Stream) -> StreamModel:
+        """A watched stream's model, from the table if need be."""
+        if isinstance(stream.activity, Watch) and stream.activity.model:
+            return stream.activity.model
+        name = self._shelf.baseline(stream.key, second=stream.second_baseline)
+        return StreamModel.from_bytes(self._shelf.read(name) or b"")
 
     def stored_streams(self, scan: Scan) -> Iterator[tuple[bytes, SavedStream]]:
         """Every state in the table. One that cannot say how old it is expires at once."""
-        for name, sealed in scan(self._state_prefix):
-            key = name.removeprefix(self._state_prefix)
+        for name, sealed in scan(self._shelf.state_prefix):
+            key = name.removeprefix(self._shelf.state_prefix)
             try:
                 saved = SavedStream.from_bytes(sealed)
             except CorruptError as error:
-                self._report(key, error)
+                report_damage(self._counts, key, error)
                 self.expire(key)
             else:
                 yield key, saved
 
-    def forget_unstarted(self, key: bytes) -> None:
-        """Undo a `load` that resumed nothing: under other models, the stored state may hold."""
-        if key in self.streams and self.streams[key].activity is None:
-            del self.streams[key]
-
     def expire(self, key: bytes) -> None:
-        """End a stream, in memory or not. Its live state stays until `release_expired`."""
-        if stream := self.streams.pop(key, None):
-            self._retired.append(stream)
-        self.dirty.discard(key)
-        if self._has_table:
+        """End a stream, in memory or not. Its row and live state stay until `release_expired`."""
+        if (row := self.streams.index.find(key)) != NOWHERE:
+            self.streams.index.unlink(row)
+            self._retired.append(row)
+        if self._shelf.has_table:
             self._void.add(key)
 
     def release_expired(self) -> None:
         """Free the streams that have expired, once their last samples have been scored."""
-        for stream in self._retired:
+        for stream in map(self.streams.at, self._retired):
             # The marker of the checkpoint under way is from before the expiry, and needs the state.
             if stream.key in self._promised and stream.key not in self._saved_early:
-                self._saved_early[stream.key] = self._entries(stream)
-            self._life.release(stream)
+                self._saved_early[stream.key] = changes_for(stream, self._life.recipe, self._shelf)
+            self._drop(stream)
         self._retired.clear()
 
     def begin_checkpoint(self) -> tuple[list[bytes], list[bytes]]:
         """The keys to `save` before a marker of this moment, and those to delete after it."""
-        self._promised = set(self.dirty)
-        return list(self.dirty), list(self._void - self.dirty)
+        self._promised = set(dirty := self.dirty)
+        return dirty, list(self._void - self._promised)
 
-    def save(self, key: bytes) -> list[Entry]:
+    def begin_spill(self, keep: int, *, unsaved: bool) -> list[bytes]:
+        """The keys to `save` before `evict(keep)`; with `unsaved`, also those that this lightens."""
+        rows = self._coldest(keep)
+        if unsaved:
+            rows = np.union1d(rows, self.streams.unsaved_rows)
+        self._promised = set(dirty := self._dirty_among(rows))
+        return dirty
+
+    def save(self, key: bytes) -> list[Change]:
         """What to write for a dirty stream, in order. It counts as clean from now on."""
         self._promised.discard(key)
         if key in self._saved_early:
             return self._saved_early.pop(key)
-        self.dirty.discard(key)
         self._void.discard(key)
-        return self._entries(self.streams[key])
+        changes = changes_for(stream := self.streams[key], self._life.recipe, self._shelf)
+        if len(changes) > 1 or stream.littered:
+            stream.dirty = stream.littered = False
+            self.streams.put(stream)
+        else:
+            self.streams.rows["dirty"][stream.row] = False
+        return changes
 
     def remains(self, key: bytes) -> list[bytes]:
         """The table's keys for an expired stream. The state is last: a restart finds it by that."""
-        names = [prefix + key for prefix in (*self._baseline_prefixes, self._state_prefix)]
-        return [name for name in names if self._stored(name) is not None]
+        shelf = self._shelf
+        names = [*(shelf.baseline(key, second=place) for place in (False, True)), shelf.state(key)]
+        return shelf.stored_blocks(key) + [name for name in names if shelf.stored(name) is not None]
 
     def note_deleted(self, keys: Iterable[bytes]) -> None:
         """Note that the table no longer holds the `remains` of these streams."""
         self._void.difference_update(keys)
 
     def evict(self, keep: int) -> None:
-        """Drop the clean streams that have been idle longest. All that was saved must be stored."""
-        clean = (stream for key, stream in self.streams.items() if key not in self.dirty)
-        for stream in heapq.nsmallest(len(self.streams) - keep, clean, key=lambda s: s.offset):
-            self._life.release(self.streams.pop(stream.key))
+        """Drop the clean among all but the latest `keep`. All that was saved must be stored."""
+        rows = self._coldest(keep)
+        rows = rows[~self.streams.rows["dirty"][rows]]
+        for row in rows.tolist():
+            self._drop(self.streams.at(row))
+        self._counts["streams_evicted"] += len(rows)
 
-    def _report(self, key: bytes, error: CorruptError) -> None:
-        self._counts["corrupt_states"] += 1
-        log.error("stream %r starts afresh: %s", key, error)
+    def _coldest(self, keep: int) -> Ints:
+        rows = self.streams.index.rows()
+        order = np.argsort(self.streams.rows["offset"][rows], kind="stable")
+        return rows[order[: max(len(rows) - keep, 0)]]
 
-    def _entries(self, stream: Stream) -> list[Entry]:
-        entries = []
-        unsaved_baseline = stream.phase is Phase.LEARNED and not stream.baseline_is_stored
-        if unsaved_baseline and isinstance(stream.activity, Watch):
-            # A checkpoint can be cut between a baseline and its state. The stored state of the
-            # key's earlier life then goes on, and must still find its own baseline.
-            stream.second_baseline = self._uses_first_baseline(stream.key)
-            name = self._baseline_prefixes[stream.second_baseline] + stream.key
-            entries.append((name, stream.activity.model.sealed))
-            stream.baseline_is_stored = True
-        state = SavedStream.of(stream, self._life.recipe)
-        return [*entries, (self._state_prefix + stream.key, state.to_bytes())]
+    def _dirty_among(self, rows: Ints) -> list[bytes]:
+        return list(map(self.streams.index.key, rows[self.streams.rows["dirty"][rows]].tolist()))
 
-    def _uses_first_baseline(self, key: bytes) -> bool:
-        if self._stored(self._baseline_prefixes[0] + key) is None:
-            return False
-        try:
-            saved = SavedStream.from_bytes(self._stored(self._state_prefix + key) or b"")
-        except CorruptError:
-            return False
-        return saved.phase is Phase.LEARNED and not saved.second_baseline
+    def _load(self, stream: Stream, edition: Edition) -> None:
+        shelf = self._shelf
+        if (sealed := shelf.stored(shelf.state(stream.key))) is not None:
+            try:
+                self._life.resume(stream, saved := SavedStream.from_bytes(sealed), edition)
+                # A checkpoint was cut between the two states that `changes_for` can write.
+                stream.dirty = isinstance(rows := stream.activity, WarmUp) and bool(rows.unsaved)
+                if saved.phase is Phase.LEARNING and saved.blocks and stream.activity is not None:
+                    return
+            except CorruptError as error:
+                report_damage(self._counts, stream.key, error)
+        stream.littered = shelf.stored(shelf.block(stream.key, 0)) is not None
+        stream.dirty |= stream.littered and stream.activity is not None
+
+    def _drop(self, stream: Stream) -> None:
+        self._life.release(stream)
+        self.streams.remove(stream)

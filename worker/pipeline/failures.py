@@ -8,6 +8,7 @@ import logging
 import numpy as np
 
 from detectors.arrays import Bools, Ints
+from worker.envelope import CorruptError
 from worker.pipeline.counts import Counts
 from worker.text import key_text
 
@@ -23,6 +24,12 @@ def report_failure(counts: Counts, key: bytes, consequence: str, error: Exceptio
     counts["stream_failures"] += 1
     if counts["stream_failures"] <= _LOGGED:
         log.error("stream %r %s", key_text(key), consequence, exc_info=error)
+
+
+def report_damage(counts: Counts, key: bytes, error: CorruptError) -> None:
+    """Count and log that what was stored of a stream cannot be used."""
+    counts["corrupt_states"] += 1
+    log.error("stream %r starts afresh: %s", key, error)
 
 
 def unscored(slot_of: Ints, applied: Bools, crossed: Bools) -> Ints:

@@ -1,6 +1,7 @@
 """How a stream starts, learns, changes its model, and comes back from storage."""
 
 import logging
+from functools import lru_cache
 
 import numpy as np
 import orjson
@@ -11,20 +12,21 @@ from detectors.preprocessing.plan import Shape
 from detectors.preprocessing.scaling import LARGEST_VALUE
 from detectors.preprocessing.season import LEAST_CYCLES, MOST_BINS
 from worker.config.settings import Limits, Monitor
-from worker.envelope import CorruptError
+from worker.envelope import CorruptError, NewerFormatError
 from worker.models.catalog import Edition
 from worker.models.stream_model import Layout, StreamModel
-from worker.pipeline.bank import Bank
+from worker.pipeline.banks import Banks
 from worker.pipeline.channels import Collector, align
 from worker.pipeline.counts import Counts
 from worker.pipeline.decode import Sample
-from worker.pipeline.failures import report_failure
+from worker.pipeline.failures import report_damage, report_failure
 from worker.pipeline.fitting import fit_options, remarks
 from worker.pipeline.kind import Kind
 from worker.pipeline.recipe import recipe_of
 from worker.pipeline.records import Reason, UnusableError
-from worker.pipeline.rules import Rules
+from worker.pipeline.shelf import Shelf
 from worker.pipeline.stream import Phase, SavedStream, Stream, Watch
+from worker.pipeline.warm_up import WarmUp
 from worker.text import key_text
 
 log = logging.getLogger(__name__)
@@ -33,23 +35,23 @@ log = logging.getLogger(__name__)
 _RECORD_OVERHEAD = 4096
 _DESCRIPTION = 512  # of one detector, in a baseline's header
 _REMARKS_LOGGED = 20
+_SIZES_KEPT = 8
 
 
 class LifeCycle:
-    """One monitor's rules, and the banks that its watched streams live in."""
+    """One monitor's rules. It changes the copy of a stream that it is given."""
 
     def __init__(
-        self, monitor: Monitor, limits: Limits, record_bytes: float, counts: Counts
+        self, monitor: Monitor, limits: Limits, banks: Banks, shelf: Shelf, counts: Counts
     ) -> None:
-        """A stream whose state could outgrow `record_bytes` is refused at its start."""
         self._monitor = monitor
         self._limits = limits
-        self._record_bytes = record_bytes
+        self._banks = banks
+        self._shelf = shelf
         self._counts = counts
         self._detectors = monitor.build_detectors()
         self._sized = tuple(detector.sized_for(monitor.warmup) for detector in self._detectors)
-        self._banks: dict[Kind, Bank] = {}
-        self._rules = Rules(monitor.after_alert, monitor.min_effect, monitor.direction)
+        self._learning_size = lru_cache(_SIZES_KEPT)(self._largest_record)
         self.recipe = recipe_of(monitor)
 
     def follow(self, stream: Stream, edition: Edition, sample: Sample) -> None:
@@ -60,38 +62,43 @@ class LifeCycle:
             if calibrated or stream.activity is None:
                 self._layout_for(Collector(), sample)
                 self.release(stream)
-                stream.phase, stream.activity = Phase.LEARNING, Collector()
-        elif not isinstance(stream.activity, Watch) or stream.activity.model.id != model.id:
+                stream.phase, stream.activity = Phase.LEARNING, WarmUp()
+        elif not isinstance(stream.activity, Watch) or stream.activity.model_id != model.id:
             self._require_room(Kind.of(model.panel).saved_size)
             align(sample, model.layout)
             self._watch(stream, Phase.CALIBRATED, model)
-        stream.edition = edition
 
-    def collect(self, stream: Stream, rows: Collector, sample: Sample, offset: int) -> None:
+    def collect(self, stream: Stream, rows: WarmUp, sample: Sample, offset: int) -> None:
         """Add a sample to a learning stream, and watch it once it has enough."""
         try:
-            layout = self._layout_for(rows, sample)
+            layout = self._layout_for(rows.tail, sample)
         except UnusableError:
             # The rows so far may be the ones in the wrong. A refusal leaves no trace, so offsets
             # decide: the rows give way once their like has been absent longer than it was present.
-            if offset - stream.offset <= stream.offset - stream.learning_since:
+            if offset - stream.offset <= stream.offset - rows.since:
                 raise
             layout = self._layout_for(Collector(), sample)
             rows = self._begin_again(stream)
         if not len(rows):
-            stream.learning_since = offset
+            rows.since = offset
         if unknown := rows.add(sample, layout):
             self._counts["unknown_channels"] += unknown
         if len(rows) >= self._monitor.warmup:
+            # Read first: a table that fails is no fault of the stream's.
+            names = (self._shelf.block(stream.key, n) for n in range(rows.saved_blocks))
+            saved = list(map(self._shelf.read, names))
             try:
-                self._learn(stream, rows)
+                self._learn(stream, rows.whole(saved))
+            except CorruptError as error:
+                report_damage(self._counts, stream.key, error)
+                self._begin_again(stream)
+            except NewerFormatError:
+                raise
             except Exception as error:
                 report_failure(self._counts, stream.key, "begins its warm-up again", error)
                 self._begin_again(stream)
 
-    def resume(
-        self, stream: Stream, saved: SavedStream, baseline: bytes | None, edition: Edition
-    ) -> None:
+    def resume(self, stream: Stream, saved: SavedStream, edition: Edition) -> None:
         """Carry on from `saved` if its model or settings still hold. Raises CorruptError."""
         stream.offset, stream.count, stream.phase = saved.offset, saved.samples, saved.phase
         stream.first_offset = saved.first_offset
@@ -103,15 +110,16 @@ class LifeCycle:
             self._counts["streams_restarted"] += 1
             return
         elif saved.phase is Phase.LEARNING:
-            stream.activity, stream.learning_since = self._saved_rows(saved)
+            stream.activity = self._saved_rows(saved)
             return
         else:
-            model = StreamModel.from_bytes(baseline or b"")
+            name = self._shelf.baseline(stream.key, second=saved.second_baseline)
+            model = StreamModel.from_bytes(self._shelf.stored(name) or b"")
             if model.id != saved.model:
                 raise CorruptError("the stored baseline is not the one that the state was under")
             if model.panel.detectors != self._sized:
                 raise CorruptError("the stored baseline is not of the monitor's detectors")
-            stream.baseline_is_stored, stream.second_baseline = True, saved.second_baseline
+            stream.second_baseline = saved.second_baseline
         try:
             self._watch(stream, saved.phase, model, saved.sections)
         except (IndexError, ValueError) as error:
@@ -119,10 +127,10 @@ class LifeCycle:
 
     def release(self, stream: Stream) -> None:
         """Free the stream's live state."""
-        if isinstance(watch := stream.activity, Watch):
-            watch.bank.remove(watch.slot)
-            if not len(watch.bank):
-                del self._banks[watch.bank.kind]
+        if isinstance(activity := stream.activity, Watch):
+            self._banks.remove(activity.bank, activity.slot)
+        elif activity is not None and activity.saved_blocks:
+            stream.littered = True
         stream.activity = None
 
     def _learn(self, stream: Stream, rows: Collector) -> None:
@@ -137,32 +145,33 @@ class LifeCycle:
             if self._counts["remarks"] <= _REMARKS_LOGGED:
                 log.warning("In the warm-up of %r, %s", key_text(stream.key), remark)
         self._watch(stream, Phase.LEARNED, baseline)
-        stream.baseline_is_stored = False
 
-    def _begin_again(self, stream: Stream) -> Collector:
+    def _begin_again(self, stream: Stream) -> WarmUp:
         self._counts["warmups_restarted"] += 1
-        stream.activity = rows = Collector()
+        self.release(stream)
+        stream.activity = rows = WarmUp()
         return rows
 
-    def _saved_rows(self, saved: SavedStream) -> tuple[Collector, int]:
+    def _saved_rows(self, saved: SavedStream) -> WarmUp:
         if saved.layout is None or saved.learning_since is None:
             raise CorruptError("the stream state does not describe its warm-up")
         try:
-            rows = Collector.restored(saved.layout, saved.sections)
+            rows = WarmUp.restored(saved.layout, saved.learning_since, saved.blocks, saved.sections)
         except ValueError as error:
             raise CorruptError(f"the stream state cannot be read: {error}") from error
         if len(rows) >= self._monitor.warmup:
             raise CorruptError("the stream state holds more than a warm-up")
-        return rows, saved.learning_since
+        return rows
 
     def _watch(
         self, stream: Stream, phase: Phase, model: StreamModel, saved: list[bytes] | None = None
     ) -> None:
         self.release(stream)
-        kind = Kind.of(model.panel)
-        bank = self._banks.get(kind) or Bank(kind, self._rules)
-        stream.phase, stream.activity = phase, Watch(model, bank, bank.add(model.panel, saved))
-        self._banks[kind] = bank
+        bank, slot = self._banks.add(model.panel, saved)
+        if in_table := phase is Phase.LEARNED and saved is not None:
+            bank.forget_panel(slot)
+        stream.phase = phase
+        stream.activity = Watch(model.id, model.layout, bank, slot, None if in_table else model)
 
     def _layout_for(self, rows: Collector, sample: Sample) -> Layout:
         layout = rows.widened_for(sample, self._limits.channels)
@@ -175,7 +184,7 @@ class LifeCycle:
                 raise
         return layout
 
-    def _learning_size(self, layout: Layout) -> int:
+    def _largest_record(self, layout: Layout) -> int:
         """The largest record that a stream learning these channels will ever need."""
         d, warmup = len(layout.channels), self._monitor.warmup
         detectors = self._sized
@@ -187,9 +196,9 @@ class LifeCycle:
 
     def _require_room(self, size: int) -> None:
         size += _RECORD_OVERHEAD + self._limits.key_bytes
-        if size > self._record_bytes:
+        if size > self._shelf.record_bytes:
             raise UnusableError(
                 Reason.STATE_TOO_LARGE,
                 f"the stream's state needs {size} bytes, and its changelog takes "
-                f"{self._record_bytes:.0f}; raise that topic's max.message.bytes, or lower warmup",
+                f"{self._shelf.record_bytes:.0f}; raise that topic's max.message.bytes, or lower warmup",
             )

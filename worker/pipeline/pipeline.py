@@ -1,32 +1,33 @@
 """The way from a batch of records to its alerts."""
 
-import logging
-import math
-from array import array
-from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from worker.config.settings import Limits, Monitor
 from worker.models.catalog import Edition
-from worker.pipeline.alerts import Alert, Scored, bare_alert, change_alert, silent_alert
-from worker.pipeline.bank import Bank
-from worker.pipeline.cache import Lookup, Scan, StreamCache
-from worker.pipeline.channels import Collector, align
+from worker.pipeline import routing
+from worker.pipeline.admission import Admission
+from worker.pipeline.alerts import Alert
+from worker.pipeline.banks import Banks
+from worker.pipeline.bulk.decoder import MOST_NAMES, BulkDecoder
+from worker.pipeline.cache import StreamCache
 from worker.pipeline.counts import Counts
-from worker.pipeline.decode import Decoder, Sample
-from worker.pipeline.failures import report_failure
+from worker.pipeline.decode import Decoder
 from worker.pipeline.life_cycle import LifeCycle
 from worker.pipeline.muting import MutedKeys
-from worker.pipeline.records import Locator, Record, Rejection, UnusableError
-from worker.pipeline.silence import Silence
-from worker.pipeline.stream import Stream, Watch
-from worker.pipeline.times import record_time
-from worker.pipeline.trace import Point, Score, Tracer
-
-log = logging.getLogger(__name__)
+from worker.pipeline.packed import Packed
+from worker.pipeline.queue import Queue
+from worker.pipeline.records import Locator, Record, Rejection
+from worker.pipeline.roster import Roster
+from worker.pipeline.rules import Rules
+from worker.pipeline.scoring import Scoring
+from worker.pipeline.shelf import Scan, Shelf
+from worker.pipeline.shelf import Storage as Storage
+from worker.pipeline.silence import Silence, no_deadlines
+from worker.pipeline.trace import Tracer
+from worker.pipeline.turn import Turn
 
 
 class Outcome(NamedTuple):
@@ -34,23 +35,6 @@ class Outcome(NamedTuple):
 
     alerts: list[Alert]
     rejections: list[Rejection]
-
-
-class Storage(NamedTuple):
-    """The table under a pipeline. By default there is none."""
-
-    lookup: Lookup | None = None
-    record_bytes: float = math.inf
-
-
-class _Queue:
-    """The samples of a batch that one bank will score."""
-
-    def __init__(self) -> None:
-        self.samples: list[Scored] = []
-        self.slots = array("q")
-        self.times = array("d")
-        self.readings = array("d")
 
 
 class Pipeline:
@@ -69,141 +53,96 @@ class Pipeline:
         storage: Storage = Storage(),  # noqa: B008
         tracer: Tracer | None = None,
     ) -> None:
+        """With a tracer, every record takes the plain way."""
         self.monitor = monitor
-        self.edition = edition
-        """May be replaced between batches. A stream follows at its next sample."""
         self._counts = counts
-        self._tracer = tracer
-        self._decoder = Decoder(monitor, limits, counts)
-        self._life = LifeCycle(monitor, limits, storage.record_bytes, counts)
-        self.cache = StreamCache(monitor.name, self._life, storage.lookup, counts)
+        self._bulk = BulkDecoder(monitor, limits)
+        self._places = np.full(MOST_NAMES, -1)
         self._muted = MutedKeys(monitor.muted_keys)
         self._silence = Silence(monitor) if monitor.silent_after or monitor.expire_after else None
+        self._no_deadlines = no_deadlines()
+        banks = Banks(Rules(monitor.after_alert, monitor.min_effect, monitor.direction))
+        shelf, decoder = Shelf(monitor.name, storage), Decoder(monitor, limits, counts)
+        life = LifeCycle(monitor, limits, banks, shelf, counts)
+        self.cache = cache = StreamCache(Roster(banks, self._bulk.number_of), life, shelf, counts)
+        parts = decoder, life, cache, banks, self._silence
+        self._plain = Admission(edition, monitor.name, *parts, counts, tracer)
+        self._scoring = Scoring(monitor.name, cache, banks, counts, tracer)
 
-    def resume(self, clock: dict[str, Any] | None, position: int, scan: Scan) -> None:
-        """Before any record: go on from a marker's `clock` and position, over a table's streams."""
+    @property
+    def edition(self) -> Edition:
+        """May be replaced between batches. A stream follows at its next sample."""
+        return self._plain.edition
+
+    @edition.setter
+    def edition(self, edition: Edition) -> None:
+        self._plain.edition = edition
+        self.cache.streams.rows["following"] = False
+
+    @property
+    def fixed_weight(self) -> int:
+        """The bytes of memory that no eviction frees."""
+        return self._silence.weight if self._silence else 0
+
+    def resume(self, clock: dict[str, Any] | None, position: int, scan: Scan) -> Iterator[None]:
+        """Before any record: go on from a marker's `clock` and position, over a table's streams.
+
+        The caller runs the iterator to its end, and may do other work after each stream.
+        """
         if self._silence:
             self._silence.resume(clock, position)
             for key, saved in self.cache.stored_streams(scan):
                 if not self._silence.enrol(key, saved.offset, saved.samples - 1, saved.heard):
                     self.cache.expire(key)
+                yield
 
     def clock(self) -> dict[str, Any] | None:
         """What a marker of this moment must keep. None unless the monitor looks for silence."""
         return self._silence.save() if self._silence else None
 
-    def process(self, records: Iterable[Record], locate: Locator) -> Outcome:
+    def reach(self, batch: Packed) -> int:
+        """How many of these records `process` can take without keeping its caller waiting."""
+        return routing.reach(self._streams(), batch.octets, batch.rows)
+
+    def process(self, records: Packed | Iterable[Record], locate: Locator) -> Outcome:
         """Apply records, which must come in offset order."""
-        outcome = Outcome([], [])
-        queues: defaultdict[Bank, _Queue] = defaultdict(_Queue)
-        silence = self._silence
-        for record in records:
-            try:
-                sample = self._pass_time(silence, record, outcome, locate) if silence else None
-                self._admit(record, sample, queues)
-            except UnusableError as error:
-                outcome.rejections.append(Rejection(record, error.reason, str(error)))
-                self.cache.forget_unstarted(record.key or b"")
-                self._counts[f"rejected.{error.reason}"] += 1
-        for bank, queue in queues.items():
-            readings = np.frombuffer(queue.readings).reshape(len(queue.samples), -1)
-            slots, times = np.frombuffer(queue.slots, np.int64), np.frombuffer(queue.times)
-            advance = bank.advance(slots, times, readings)
-            for event in advance.events:
-                if event.kind in ("change", "recovered"):
-                    scored = queue.samples[event.row]
-                    outcome.alerts.append(change_alert(self.monitor.name, scored, event, locate))
-                else:
-                    self._counts[f"changes_{event.kind}"] += 1
-            for row, cause, crossed in advance.failures:
-                scored = queue.samples[row]
-                report_failure(self._counts, scored.key, "starts again under its model", cause)
-                if crossed:
-                    outcome.alerts.append(bare_alert(self.monitor.name, scored, crossed, locate))
-            if self._tracer:
-                for scored, statistics in zip(queue.samples, advance.statistics.T, strict=True):
-                    self._tracer(_point(scored, statistics.tolist()))
-            self._counts["watched"] += advance.watched
-            self._counts.allowed_false_alarms += advance.allowed_false_alarms
+        batch = records if isinstance(records, Packed) else Packed.of(records)
+        turn = self._trace(batch, locate) if self._plain.tracer else self._route(batch, locate)
+        turn.alerts += self._scoring.alerts(turn)
         self.cache.release_expired()
-        published = [alert for alert in outcome.alerts if alert.key not in self._muted]
+        published = [alert for alert in turn.alerts if alert.key not in self._muted]
         published.sort(key=lambda alert: alert.offset)
         self._counts["alerts"] += len(published)
-        self._counts["alerts_muted"] += len(outcome.alerts) - len(published)
-        return Outcome(published, outcome.rejections)
+        self._counts["alerts_muted"] += len(turn.alerts) - len(published)
+        return Outcome(published, turn.rejections)
 
-    def _pass_time(
-        self, silence: Silence, record: Record, outcome: Outcome, locate: Locator
-    ) -> Sample | None:
-        """Move the clock, even by a repeat. Returns the sample, if its time had to stand in."""
-        sample = None
-        if (time := record_time(record.timestamp)) is None:
-            self._decoder.key(record)
-            sample = self._decoder.sample(record)
-            if (time := sample.time) is None:
-                if not self._counts["untimed"]:
-                    log.warning("silent_after and expire_after need times, and a record has none")
-                self._counts["untimed"] += 1
-                return sample
-        if lapses := silence.advance(time, record.key or b""):
-            for last in lapses.silent:
-                alert = silent_alert(self.monitor.name, last, silence.clock, record, locate)
-                outcome.alerts.append(alert)
-            for key in lapses.expired:
-                self.cache.expire(key)
-            self._counts["streams_expired"] += len(lapses.expired)
-        if silence.clock.doubted is not None:
-            self._counts["times_doubted"] += 1
-        return sample
+    def _route(self, batch: Packed, locate: Locator) -> Turn:
+        samples = self._bulk.samples(batch)
+        turn = Turn(batch, locate, Queue(len(batch), len(samples.readings)))
+        arrays, tallies = (batch.octets, batch.rows, samples), np.zeros(4, np.int64)
+        undecoded, place = samples.starts[:-1] == samples.starts[1:], 0
+        while place < len(batch):
+            if not undecoded[place]:
+                silence = self._silence.arrays if self._silence else self._no_deadlines
+                queue = turn.queue.arrays
+                place = routing.route(self._streams(), silence, arrays, place, queue, tallies)
+            if place < len(batch):
+                self._plain.admit(turn, place)
+                place += 1
+        for name, tally in zip(routing.TALLIES, tallies.tolist(), strict=True):
+            if tally:
+                self._counts[name] += tally
+        return turn
 
-    def _admit(
-        self, record: Record, sample: Sample | None, queues: defaultdict[Bank, _Queue]
-    ) -> None:
-        key = self._decoder.key(record)
-        stream = self.cache.streams.get(key) or self.cache.load(key, self.edition)
-        if record.offset <= stream.offset:
-            self._counts["repeats"] += 1
-            return
-        sample = sample or self._decoder.sample(record)
-        if stream.edition is not self.edition:
-            stream = self._follow(stream, record.offset, sample)
-        activity = stream.activity
-        if isinstance(activity, Watch):
-            readings, unknown = align(sample, activity.model.layout)
-            if unknown:
-                self._counts["unknown_channels"] += unknown
-            queue = queues[activity.bank]
-            queue.samples.append(Scored(key, activity.model, record, stream.count, sample))
-            queue.slots.append(activity.slot)
-            queue.times.append(math.nan if sample.time is None else sample.time)
-            queue.readings.extend(readings)
-        elif isinstance(activity, Collector):
-            self._life.collect(stream, activity, sample, record.offset)
-            if self._tracer:
-                self._tracer(Point(key, stream.count, sample, ()))
-        if self._silence:
-            stream.heard = self._silence.hear(key, record.offset, stream.count)
-        stream.offset = record.offset
-        stream.count += 1
-        self.cache.dirty.add(key)
-        self._counts["samples"] += 1
+    def _trace(self, batch: Packed, locate: Locator) -> Turn:
+        turn = Turn(batch, locate, Queue(len(batch), 0))
+        for place in range(len(batch)):
+            self._plain.admit(turn, place)
+        return turn
 
-    def _follow(self, stream: Stream, offset: int, sample: Sample) -> Stream:
-        """The stream under the present edition's model, or its successor if it has been reset."""
-        reset_at = self.edition.reset_offset(stream.key)
-        if stream.count and stream.first_offset < reset_at <= offset:
-            self.cache.expire(stream.key)
-            stream = self.cache.load(stream.key, self.edition)
-            self._counts["streams_reset"] += 1
-        self._life.follow(stream, self.edition, sample)
-        if not stream.count:
-            stream.first_offset = offset
-        if offset < reset_at:
-            stream.edition = None  # so that the next sample comes here too
-        return stream
-
-
-def _point(scored: Scored, statistics: list[float]) -> Point:
-    pairs = zip(scored.model.panel.models, statistics, strict=True)
-    scores = [Score(m.detector.name, s, m.threshold) for m, s in pairs if not math.isnan(s)]
-    return Point(scored.key, scored.number, scored.sample, tuple(scores))
+    def _streams(self) -> routing.Streams:
+        roster = self.cache.streams
+        stores = roster.layouts.packed.store, roster.tails.store
+        return routing.Streams(
+            roster.index.arrays, roster.rows, *stores, self.monitor.warmup, self._places
+        )

@@ -5,14 +5,20 @@ marker says up to which time the clock has dealt with silence and with expiry. S
 wherever a checkpoint is cut, and a stream that is only on disk need not be loaded or rewritten.
 """
 
-import heapq
 import math
-from dataclasses import asdict
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from pydantic import Field
 
 from worker.config.settings import Monitor
 from worker.envelope import CorruptError, Count, Header
-from worker.pipeline.clock import Clock
+from worker.pipeline import deadlines
+from worker.pipeline.clock import CLOCK, UNSTARTED
+from worker.pipeline.deadlines import DEADLINE, ENTRY, EXPIRED, LAST, SILENT, Deadlines
+from worker.pipeline.growth import reaching
+from worker.pipeline.keys import NOWHERE, KeyIndex
 from worker.pipeline.stream import Heard
 from worker.pipeline.times import StoredSpan, StoredTime
 
@@ -32,14 +38,13 @@ class _SavedClock(Header):
 class _Saved(Header):
     clock: _SavedClock
     first_offset: Count
-    through: list[float]
+    through: Annotated[list[float], Field(min_length=2, max_length=2)]
 
 
 class LastSample(NamedTuple):
-    """A stream's latest usable sample. Tuples sort by when it was heard."""
+    """A stream's latest usable sample."""
 
     elapsed: float
-    offset: int
     key: bytes
     number: int
     """As an alert's `index`."""
@@ -54,26 +59,49 @@ class Lapses(NamedTuple):
     expired: list[bytes]
 
 
+def no_deadlines() -> Deadlines:
+    """What compiled code is given for a monitor that does not look for silence."""
+    heaps = np.zeros((0, 2), ENTRY)
+    return Deadlines(np.zeros(0, CLOCK), np.zeros(0, DEADLINE), np.zeros(0, LAST), heaps)
+
+
 class Silence:
     """Every stream of one monitor on one partition, whether or not it is in memory."""
 
     def __init__(self, monitor: Monitor) -> None:
-        self.clock = Clock()
-        self._silent_after = _microseconds(monitor.silent_after)
-        self._expire_after = _microseconds(monitor.expire_after)
-        self._leap = min(self._silent_after, self._expire_after)
+        times = monitor.silent_after, monitor.expire_after
+        self.arrays = no_deadlines()._replace(
+            clocks=np.array([UNSTARTED] * 2, CLOCK),
+            deadlines=np.array([(_microseconds(after), _NEVER, 0) for after in times], DEADLINE),
+        )
         self._first_offset = 0
         """Where the clock started. What an earlier state says is by another clock, or by none."""
-        self._silent_through = self._expired_through = _NEVER
-        self._last: dict[bytes, LastSample] = {}
-        # Heaps. An entry is brought up to date only when it falls due, so a sample costs no push.
-        self._awaiting_silence: list[LastSample] = []
-        self._awaiting_expiry: list[LastSample] = []
+        self._index = KeyIndex()
+
+    @property
+    def at(self) -> Heard:
+        """The clock's reading."""
+        elapsed, now, *_ = self.arrays.clocks.item(0)
+        return elapsed, _or_none(now)
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether the last record's time was too far ahead to be believed yet."""
+        return not math.isnan(self.arrays.clocks["doubted"][0])
+
+    @property
+    def weight(self) -> int:
+        """The bytes of memory in use."""
+        return self._index.weight + self.arrays.last.nbytes + self.arrays.heaps.nbytes
 
     def save(self) -> dict[str, Any]:
         """What the marker keeps, as JSON."""
-        through = [self._silent_through, self._expired_through]
-        return {"clock": asdict(self.clock), "first_offset": self._first_offset, "through": through}
+        values = map(_or_none, self.arrays.clocks.item(0))
+        clock = _SavedClock.model_validate(
+            dict(zip(CLOCK.names or (), values, strict=True)), strict=False
+        )
+        through = self.arrays.deadlines["through"].tolist()
+        return _Saved(clock=clock, first_offset=self._first_offset, through=through).model_dump()
 
     def resume(self, saved: dict[str, Any] | None, position: int) -> None:
         """Go on from `save`, or start the clock at the offset `position`. Raises CorruptError."""
@@ -82,61 +110,56 @@ class Silence:
             return
         try:
             fields = _Saved.model_validate(saved)
-            self._silent_through, self._expired_through = fields.through
         except ValueError as error:
             raise CorruptError(f"the partition's clock cannot be read: {error}") from error
         if max(fields.through) > fields.clock.elapsed:
             raise CorruptError("the partition's clock has dealt with times that it has not reached")
-        self.clock, self._first_offset = Clock(**dict(fields.clock)), fields.first_offset
+        self.arrays.clocks[0] = tuple(math.nan if v is None else v for _, v in fields.clock)
+        self.arrays.deadlines["through"], self._first_offset = fields.through, fields.first_offset
 
     def enrol(self, key: bytes, offset: int, number: int, heard: Heard | None) -> bool:
         """Take in a stored stream, after `resume`. False if it has expired already."""
-        elapsed, time = heard if heard and offset >= self._first_offset else (0.0, None)
-        if elapsed <= self._expired_through:
+        heard = heard if heard and offset >= self._first_offset else (0.0, None)
+        if heard[0] <= self.arrays.deadlines["through"][EXPIRED]:
             return False
-        last = self._last[key] = LastSample(elapsed, offset, key, number, time)
-        if elapsed > self._silent_through and self._silent_after < math.inf:
-            heapq.heappush(self._awaiting_silence, last)
-        if self._expire_after < math.inf:
-            heapq.heappush(self._awaiting_expiry, last)
+        self._note(key, heard, offset, number)
         return True
 
-    def hear(self, key: bytes, offset: int, number: int) -> Heard:
-        """Note a usable sample. It is dated by the clock, so a late one is a sign of life."""
-        elapsed, time = self.clock.elapsed, self.clock.now
-        earlier = self._last.get(key)
-        last = self._last[key] = LastSample(elapsed, offset, key, number, time)
-        awaited = earlier is not None and earlier.elapsed > self._silent_through
-        if not awaited and self._silent_after < math.inf:
-            heapq.heappush(self._awaiting_silence, last)
-        if earlier is None and self._expire_after < math.inf:
-            heapq.heappush(self._awaiting_expiry, last)
-        return elapsed, time
+    def hear(self, key: bytes, offset: int, number: int) -> int:
+        """Note a usable sample, and return the row for `deadlines.hear` to note the next in.
+
+        It is dated by the clock, so a late one is a sign of life.
+        """
+        return self._note(key, self.at, offset, number)
 
     def advance(self, time: float, key: bytes) -> Lapses | None:
         """Move the clock by a record, before its sample is heard. None if nothing falls due."""
-        self.clock.advance(time, key, self._leap)
-        elapsed = self.clock.elapsed
-        # They never fall, so a longer setting after a restart repeats no alert and revives nothing.
-        self._silent_through = max(self._silent_through, elapsed - self._silent_after)
-        self._expired_through = max(self._expired_through, elapsed - self._expire_after)
-        silent = self._due(self._awaiting_silence, self._silent_through)
-        expired = self._due(self._awaiting_expiry, self._expired_through)
-        if not silent and not expired:
+        if deadlines.pass_quietly(self.arrays, time, np.frombuffer(key, np.uint8)):
             return None
-        for last in expired:
-            del self._last[last.key]
-        return Lapses(silent, [last.key for last in expired])
+        deadlines.accept_trial(self.arrays)
+        lapses = Lapses([], [])
+        for row in self._due(SILENT):
+            elapsed, now, _, number, _ = self.arrays.last.item(row)
+            lapses.silent.append(LastSample(elapsed, self._index.key(row), number, _or_none(now)))
+        for row in self._due(EXPIRED):
+            lapses.expired.append(self._index.key(row))
+            self._index.free(row)
+        return lapses
 
-    def _due(self, heap: list[LastSample], through: float) -> list[LastSample]:
-        due = []
-        while heap and heap[0].elapsed <= through:
-            last = self._last[heap[0].key]
-            if last is heap[0]:
-                due.append(heapq.heappop(heap))
-            else:
-                heapq.heapreplace(heap, last)
-        return due
+    def _note(self, key: bytes, heard: Heard, offset: int, number: int) -> int:
+        if (row := self._index.find(key)) == NOWHERE:
+            row, (*first, last, heaps) = self._index.add(key), self.arrays
+            self.arrays = Deadlines._make([*first, reaching(last, row), reaching(heaps, row)])
+        elapsed, now = heard
+        deadlines.hear(self.arrays, row, (elapsed, math.nan if now is None else now, offset, number))
+        return row
+
+    def _due(self, which: int) -> Iterator[int]:
+        return iter(lambda: deadlines.pop_due(self.arrays, which), -1)
+
+
+def _or_none(value: float) -> float | None:
+    return None if math.isnan(value) else value
 
 
 def _microseconds(seconds: float | None) -> float:

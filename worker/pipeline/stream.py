@@ -2,17 +2,16 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Annotated, NamedTuple, Self
+from typing import Annotated, NamedTuple, Self, cast
 
 from pydantic import Field
 
 from worker.envelope import Count, Envelope, Header
-from worker.models.catalog import Edition
 from worker.models.stored_panel import ChannelNames
 from worker.models.stream_model import Layout, StreamModel
 from worker.pipeline.bank import Bank
-from worker.pipeline.channels import Collector
 from worker.pipeline.times import StoredSpan, StoredTime
+from worker.pipeline.warm_up import WarmUp
 
 _ENVELOPE = Envelope("stream state", b"SWST", 1)
 
@@ -29,33 +28,38 @@ class Phase(StrEnum):
 
 
 class Watch(NamedTuple):
-    """A watched stream's model, and where its live state is."""
+    """What a watched stream is compared with, and where its live state is."""
 
-    model: StreamModel
+    model_id: str
+    layout: Layout
     bank: Bank
     slot: int
+    model: StreamModel | None
+    """None for a learned baseline that has been saved: the bank has all that a sample needs."""
 
 
 @dataclass(slots=True)
 class Stream:
-    """A key in memory."""
+    """A copy of a key's row in the roster, made only when something unusual has to be done."""
 
     key: bytes
-    edition: Edition | None = None
-    """The models under which `activity` was chosen."""
+    row: int
     offset: int = -1
     """Of the last record applied. A record at or below it is a repeat."""
     first_offset: int = -1
     count: int = 0
-    phase: Phase = Phase.LEARNING
-    activity: Watch | Collector | None = None
-    learning_since: int = 0
-    """The offset of the first sample of the latest warm-up."""
-    baseline_is_stored: bool = False
+    following: bool = False
+    """Whether `activity` was chosen under the present models."""
+    dirty: bool = False
     second_baseline: bool = False
     """Which of the key's two places in the table the baseline is in."""
+    littered: bool = False
+    """Whether the table may hold blocks of an earlier warm-up."""
+    silence_row: int = -1
     heard: Heard | None = None
     """None unless the monitor looks for silence."""
+    phase: Phase = Phase.LEARNING
+    activity: Watch | WarmUp | None = None
 
 
 class _Layout(Header):
@@ -74,6 +78,7 @@ class _Header(Header):
     model: str | None
     layout: _Layout | None
     learning_since: Count | None
+    blocks: Count = 0
 
 
 class SavedStream(NamedTuple):
@@ -91,6 +96,8 @@ class SavedStream(NamedTuple):
     layout: Layout | None
     learning_since: int | None
     """With `layout`, only while learning."""
+    blocks: int
+    """Of the warm-up, which are stored apart and come before the rows in the sections."""
     sections: list[bytes]
 
     @classmethod
@@ -106,9 +113,9 @@ class SavedStream(NamedTuple):
             stream.heard,
         )
         if isinstance(watch := stream.activity, Watch):
-            return cls(*common, watch.model.id, None, None, watch.bank.save(watch.slot))
-        rows = stream.activity if isinstance(stream.activity, Collector) else Collector()
-        return cls(*common, None, rows.layout, stream.learning_since, rows.save())
+            return cls(*common, watch.model_id, None, None, 0, watch.bank.save(watch.slot))
+        rows = WarmUp() if stream.activity is None else cast(WarmUp, stream.activity)
+        return cls(*common, None, rows.layout, rows.since, rows.blocks, rows.tail.save())
 
     def to_bytes(self) -> bytes:
         """The table's value."""
@@ -133,5 +140,6 @@ class SavedStream(NamedTuple):
             header.model,
             layout,
             header.learning_since,
+            header.blocks,
             [bytes(section) for section in sections],
         )
