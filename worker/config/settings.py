@@ -24,6 +24,7 @@ from detectors.threshold import require_budget
 from worker.config.durations import Duration, parse_duration
 from worker.config.section import Section
 from worker.config.security import Security
+from worker.config.sizes import Size
 from worker.errors import UsageError
 
 DEFAULT_ARL = 100_000.0
@@ -192,9 +193,10 @@ class Settings(Section):
     broker_timeout: float = Field(default=10.0, gt=0, le=3600)
     data_dir: Path = Path("shiftwatch-data")
     start: Literal["earliest", "latest"] = "earliest"
-    checkpoint_interval: float = Field(default=10.0, gt=0)
+    checkpoint_interval: float = Field(default=30.0, gt=0)
     session_timeout: float = Field(default=15.0, ge=1, le=3600)
-    cached_streams: int = Field(default=50_000, ge=1)
+    memory_limit: Size = 2 * 2**30
+    cached_streams: int | None = Field(default=None, ge=1)
     http_host: str = "127.0.0.1"
     http_port: int | None = Field(default=None, ge=1, le=65535)
     security: Security = Security()

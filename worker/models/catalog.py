@@ -17,13 +17,17 @@ class Catalog:
     def __init__(self) -> None:
         self.version = 0
         """The offset after the latest entry."""
+        self.weight = 0
+        """The bytes of memory that the models take."""
         self._history: dict[bytes, list[tuple[int, Item]]] = {}
 
     def add(self, offset: int, name: bytes, item: Item) -> None:
         """Enter a binding's model, or a reset, by its record key. None withdraws it."""
         versions = self._history.setdefault(name, [])
         versions.append((offset, item))
-        del versions[:-_VERSIONS_KEPT]
+        self.weight += _weight(item)
+        if len(versions) > _VERSIONS_KEPT:
+            self.weight -= _weight(versions.pop(0)[1])
         self.version = offset + 1
 
     def find(self, monitor: str, key: bytes, version: int) -> StreamModel | None:
@@ -41,6 +45,10 @@ class Catalog:
     def _as_of(self, name: bytes, version: int) -> Item:
         known = [item for offset, item in self._history.get(name, ()) if offset < version]
         return known[-1] if known else None
+
+
+def _weight(item: Item) -> int:
+    return item.weight if isinstance(item, StreamModel) else 0
 
 
 @dataclass(frozen=True, eq=False)

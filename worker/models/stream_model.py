@@ -20,6 +20,7 @@ from worker.models.stored_panel import ModelHeader, Outline
 
 _ENVELOPE = Envelope("model", b"SWMD", 1)
 _LONGEST_REMEMBERED = 2**15
+_OBJECT_BYTES = 2500
 
 
 class Layout(NamedTuple):
@@ -80,6 +81,11 @@ class StreamModel:
             raise CorruptError(f"the model cannot be read: {error}") from error
         digest = blake2b(sealed, digest_size=8).hexdigest()
         return cls(digest, panel, layout, asked, budget_seconds, sealed)
+
+    @property
+    def weight(self) -> int:
+        """About how many bytes of memory it takes."""
+        return len(self.sealed) + _OBJECT_BYTES
 
     def conflict_with(self, monitor: Monitor) -> str | None:
         """How this model contradicts a setting that was stated, not left at its default."""

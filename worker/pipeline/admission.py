@@ -120,7 +120,7 @@ class Admission:
                 self.tracer(Point(stream.key, stream.count, sample, ()))
         if self.silence:
             stream.silence_row = self.silence.hear(stream.key, offset, stream.count)
-            stream.heard = self.silence.at
+        stream.heard = self.silence.at if self.silence else None
         stream.offset, stream.dirty = offset, True
         stream.count += 1
         self.counts["samples"] += 1

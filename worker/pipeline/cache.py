@@ -40,6 +40,11 @@ class StreamCache:
         """The keys of the streams that the table does not have as they are."""
         return self._dirty_among(self.streams.index.rows())
 
+    @property
+    def laden(self) -> list[bytes]:
+        """As `coldest`: those whose blocks or baseline take memory until they are saved."""
+        return self._dirty_among(self.streams.unsaved_rows)
+
     def take(self, key: bytes, edition: Edition) -> Stream:
         """The key's stream, to be put back. One whose state is damaged starts afresh."""
         if (row := self.streams.index.find(key)) != NOWHERE:
@@ -92,13 +97,9 @@ class StreamCache:
         self._promised = set(dirty := self.dirty)
         return dirty, list(self._void - self._promised)
 
-    def begin_spill(self, keep: int, *, unsaved: bool) -> list[bytes]:
-        """The keys to `save` before `evict(keep)`; with `unsaved`, also those that this lightens."""
-        rows = self._coldest(keep)
-        if unsaved:
-            rows = np.union1d(rows, self.streams.unsaved_rows)
-        self._promised = set(dirty := self._dirty_among(rows))
-        return dirty
+    def coldest(self, keep: int) -> list[bytes]:
+        """The keys to `save` before `evict`. Nothing may be scored until they are saved."""
+        return self._dirty_among(self._coldest(keep))
 
     def save(self, key: bytes) -> list[Change]:
         """What to write for a dirty stream, in order. It counts as clean from now on."""

@@ -101,7 +101,7 @@ class LifeCycle:
     def resume(self, stream: Stream, saved: SavedStream, edition: Edition) -> None:
         """Carry on from `saved` if its model or settings still hold. Raises CorruptError."""
         stream.offset, stream.count, stream.phase = saved.offset, saved.samples, saved.phase
-        stream.first_offset = saved.first_offset
+        stream.first_offset, stream.heard = saved.first_offset, saved.heard
         if saved.phase is Phase.CALIBRATED:
             model = edition.model_for(stream.key)
             if model is None or model.id != saved.model:

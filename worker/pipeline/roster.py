@@ -38,7 +38,6 @@ ROW = np.dtype(
 
 _PHASES = tuple(Phase)
 _VACANT = (-1, -1, 0, *[False] * 4, -1, math.nan, math.nan, 0, IDLE, 0, NOWHERE, *[0] * 6)
-_MODEL_OBJECTS = 2500  # bytes, beside its stored form
 
 
 class Roster(Mapping[bytes, Stream]):
@@ -159,7 +158,7 @@ class Roster(Mapping[bytes, Stream]):
         else:
             self.tails.free(row)
             if model and stream.phase is Phase.LEARNED:
-                unsaved = len(model.sealed) + _MODEL_OBJECTS
+                unsaved = model.weight
         self.unsaved_bytes += unsaved - self._unsaved.pop(row, 0)
         if unsaved:
             self._unsaved[row] = unsaved

@@ -70,7 +70,7 @@ class ReplayRecorder:
                 stream.origin = ", ".join(filter(None, [origin, afresh]))
             state = pipeline.cache.streams.get(key)
             if state and isinstance(state.activity, Watch):
-                description = state.activity.model.describe()
+                description = pipeline.cache.model_of(state).describe()
                 self._tape.set_model(lives[-1].number, description)
                 self._settings[setting(description)] += 1
                 lives[-1].calibrated = state.phase is Phase.CALIBRATED

@@ -9,7 +9,7 @@ from worker.service.outbox import Outbox
 from worker.service.ownership import Ownership
 from worker.service.store import PartitionLostError, Store
 
-_SLICE_BYTES = 4 * 2**20
+_SLICE_BYTES = 2 * 2**20
 _DELETIONS_A_SLICE = 2000
 
 
@@ -31,9 +31,7 @@ class Checkpointer:
         last = MARKER_KEY, marker.to_bytes()
         # Copy each stream as late as possible, but choose them all before the first is written.
         plans = [(cache, *cache.begin_checkpoint()) for cache in caches]
-        states = (entry for cache, dirty, _ in plans for key in dirty for entry in cache.save(key))
-        for changes in _slices(states, last):
-            await self._write_slice(changes)
+        await self._save([(cache, dirty) for cache, dirty, _ in plans], last)
         # 5. The group's offset shows progress, and is never ahead of the marker.
         await self._ownership.advance(marker.position)
         # A state guards its records against repeats, so it goes only once the marker is stored.
@@ -45,11 +43,23 @@ class Checkpointer:
                     await self._write_slice([*tombstones, last])
                 cache.note_deleted(keys)
 
+    async def spill(self, plans: Sequence[tuple[StreamCache, list[bytes]]], marker: Marker) -> None:
+        """Store just these streams, as a checkpoint that is cut short would. `marker` is the last."""
+        if any(keys for _, keys in plans):
+            await self._save(plans, (MARKER_KEY, marker.to_bytes()))
+
     async def repair(self) -> None:
         """Before the first checkpoint: cover the strays that the restore found."""
         for changes in _slices(self._store.repairs()):
             await self._ownership.confirm()
             await self._store.append(changes)
+
+    async def _save(self, plans: Sequence[tuple[StreamCache, list[bytes]]], last: Change) -> None:
+        states = (entry for cache, keys in plans for key in keys for entry in cache.save(key))
+        for changes in _slices(states, last):
+            await self._write_slice(changes)
+            for cache, _ in plans:
+                cache.note_stored(changes)
 
     async def _write_slice(self, changes: Sequence[Change]) -> None:
         # 1. A stored state is never scored again, so its alerts must be safe first.
@@ -70,7 +80,7 @@ def _slices(changes: Iterable[Change], *last: Change) -> Iterator[list[Change]]:
     for key, value in changes:
         taken.append((key, value))
         size += len(key) + len(value or b"")
-        if size >= _SLICE_BYTES:
+        if size >= _SLICE_BYTES and value is not None:
             yield taken
             taken, size = [], 0
     if taken or last:

@@ -1,5 +1,6 @@
 """A partition's offset in the consumer group, which only the partition's owner can commit."""
 
+import asyncio
 import time
 
 from worker.faust_bridge.batch import Place
@@ -15,6 +16,7 @@ class Ownership:
         self._group = group
         self._committed = committed
         self._sure_until = 0.0
+        self._lock = asyncio.Lock()
 
     @property
     def is_certain(self) -> bool:
@@ -23,12 +25,14 @@ class Ownership:
 
     async def confirm(self) -> None:
         """Commit the old offset again. Raises PartitionLostError."""
-        await self._commit(self._committed)
+        async with self._lock:
+            await self._commit(self._committed)
 
     async def advance(self, offset: int) -> None:
         """Commit a new offset. Raises PartitionLostError."""
-        if offset != self._committed:
-            await self._commit(offset)
+        async with self._lock:
+            if offset != self._committed:
+                await self._commit(offset)
 
     async def _commit(self, offset: int) -> None:
         asked = time.monotonic()

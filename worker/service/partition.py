@@ -16,6 +16,7 @@ from worker.pipeline.pipeline import Pipeline, Storage
 from worker.service.checkpoint import Checkpointer
 from worker.service.context import Context
 from worker.service.marker import Marker
+from worker.service.memory import Share
 from worker.service.outbox import Outbox
 from worker.service.ownership import Ownership
 from worker.service.store import PartitionLostError, Store
@@ -51,14 +52,18 @@ class Partition:
             for monitor in context.settings.monitors
             if place.topic in monitor.topics
         ]
+
+    def resume(self) -> Iterator[None]:
+        """First of all, as `Pipeline.resume`."""
+        scan = self._store.table.scan
         for pipeline in self._pipelines:
-            clock = (start.clocks or {}).get(pipeline.monitor.name)
+            clock = (self._marker.clocks or {}).get(pipeline.monitor.name)
             try:
-                pipeline.resume(clock, start.position, store.table.scan)
+                yield from pipeline.resume(clock, self._position, scan)
             except CorruptError as error:
-                counts["corrupt_markers"] += 1
-                log.error("%s counts silence from now: %s", place, error)
-                pipeline.resume(None, start.position, store.table.scan)
+                self._context.counts["corrupt_markers"] += 1
+                log.error("%s counts silence from now: %s", self._place, error)
+                yield from pipeline.resume(None, self._position, scan)
 
     async def open(self) -> None:
         """Store the starting point, which fences former owners, and ask for records."""
@@ -77,8 +82,8 @@ class Partition:
         if not self.closed:
             await self._group.deliver_from(self._place, self._position)
 
-    async def take(self, batch: Batch, most_streams: int) -> None:
-        """Score a batch, and send what it gives."""
+    async def take(self, batch: Batch, share: Share) -> None:
+        """Score a batch, and send what it gives. Other work has a turn after each part of it."""
         if self.closed:
             return
         if batch.continues_from > self._position:  # Faust has dropped the one before
@@ -87,23 +92,15 @@ class Partition:
         if batch.end is None:  # opening it again finds out why, and says so
             await self.close()
             return
-        if not (records := self._unseen(batch)):
+        records = batch.records.part(int(batch.records.offsets.searchsorted(self._position)))
+        if not len(records):
             self._position = max(self._position, batch.end)
-            return
-        if not self._ownership.is_certain:
-            # A former owner might score these under other models than the new one does.
-            async with self._lock:
-                with self._abandoned_on_error():
-                    await self._ownership.confirm()
-        # Records that a crashed worker may have scored are scored again under the same models.
-        repeating = records[0].offset < self._scored_until
-        version = self._marker.models if repeating else self._context.models.catalog.version
-        if self._parked or version != self._marker.models:
-            await self._prepare(version)
-        if not self.closed:
-            self._score(records, batch.end)
-        if sum(len(pipeline.cache.streams) for pipeline in self._pipelines) > most_streams:
-            await self._evict(keep=most_streams * 3 // 4)
+        while len(records) and not self.closed:
+            count = min(pipeline.reach(records) for pipeline in self._pipelines)
+            part, records = records.part(0, count), records.part(count)
+            await self._score(part, int(records.offsets[0]) if len(records) else batch.end)
+            await self._make_room(share)
+            await asyncio.sleep(0)
 
     async def checkpoint(self) -> None:
         """Make all that has been scored durable. An idle partition is parked."""
@@ -131,12 +128,18 @@ class Partition:
         """Score and write nothing more."""
         self.closed = self._writer.abandoned = True
 
-    def _unseen(self, batch: Batch) -> Packed:
-        if batch.continues_from >= self._position:
-            return batch.records
-        return batch.records.part(int(batch.records.offsets.searchsorted(self._position)))
-
-    def _score(self, records: Packed, end: int) -> None:
+    async def _score(self, records: Packed, end: int) -> None:
+        if not self._ownership.is_certain:
+            # A former owner might score these under other models than the new one does.
+            with self._abandoned_on_error():
+                await self._ownership.confirm()
+        # Records that a crashed worker may have scored are scored again under the same models.
+        repeating = records.offsets[0] < self._scored_until
+        version = self._marker.models if repeating else self._context.models.catalog.version
+        if self._parked or version != self._marker.models:
+            await self._prepare(version)
+        if self.closed:
+            return
         with self._abandoned_on_error():
             for pipeline in self._pipelines:
                 self._outbox.post(pipeline.monitor.name, pipeline.process(records, self._locate))
@@ -160,11 +163,22 @@ class Partition:
                 pipeline.edition = self._edition(pipeline.monitor.name)
             log.info("%s: new models apply from offset %d", self._place, self._position)
 
-    async def _evict(self, keep: int) -> None:
+    async def _make_room(self, share: Share) -> None:
+        # A checkpoint under way is storing what crowds the memory already.
+        crowded = share.is_crowded(self._pipelines) and not self._lock.locked()
+        if not crowded and not share.is_exceeded(self._pipelines):
+            return
+        caches = [pipeline.cache for pipeline in self._pipelines]
         async with self._lock:
-            await self._write(self._marker.models)
-            for pipeline in self._pipelines:
-                pipeline.cache.evict(keep // len(self._pipelines))
+            if self.closed:
+                return
+            with self._abandoned_on_error():
+                if crowded:
+                    await self._writer.spill([(c, c.laden) for c in caches], self._marker)
+                keeps = list(zip(caches, share.keeps(self._pipelines), strict=True))
+                await self._writer.spill([(c, c.coldest(keep)) for c, keep in keeps], self._marker)
+                for cache, keep in keeps:
+                    cache.evict(keep)
 
     async def _write(self, models: int) -> None:
         at_rest = self.closed or self._parked

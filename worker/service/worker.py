@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import time
 
 from worker.faust_bridge.batch import Batch, Place
 from worker.faust_bridge.group import Group, Watched
@@ -10,14 +9,17 @@ from worker.faust_bridge.table import TableLostError
 from worker.kafka.changelog import Changelog
 from worker.service.audit import AUDIT_SECONDS
 from worker.service.context import Context
+from worker.service.memory import Memory
 from worker.service.partition import Partition
 from worker.service.resume import resume_point
+from worker.service.schedule import keep_checkpoints
 from worker.service.store import Store
 
 log = logging.getLogger(__name__)
 
 _TICK = 0.1
 _REOPEN_SECONDS = 0.5
+_STREAMS_A_TURN = 100
 _RESTORES_AT_ONCE = 4  # each has a consumer, with its buffers
 
 
@@ -31,6 +33,7 @@ class Worker:
             for name, state in context.changelogs.items()
         }
         self.group = Group(context.settings, topics, self._take, self.release)
+        self._memory = Memory(context.settings)
         self._partitions: dict[Place, Partition] = {}
         self._openings: dict[Place, asyncio.Task[None]] = {}
         self._restores = asyncio.Semaphore(_RESTORES_AT_ONCE)
@@ -54,11 +57,7 @@ class Worker:
 
     async def keep(self) -> None:
         """Write checkpoints."""
-        interval = self._context.settings.checkpoint_interval
-        while True:
-            due = time.monotonic() + interval
-            await asyncio.gather(*(partition.checkpoint() for partition in self._open_ones()))
-            await asyncio.sleep(max(due - time.monotonic(), _TICK))
+        await keep_checkpoints(self._open_ones, self._context.settings.checkpoint_interval)
 
     async def guard(self) -> None:
         """Look for a former owner's late records, which an idle partition would not meet."""
@@ -94,7 +93,8 @@ class Worker:
     async def _take(self, batch: Batch) -> None:
         if partition := self._partitions.get(batch.place):
             self._context.models.poll()
-            share = self._context.settings.cached_streams // len(self._partitions)
+            owned = len(self._partitions.keys() | self._openings.keys())
+            share = self._memory.share(owned, self._context.models.catalog.weight)
             await partition.take(batch, share)
 
     def _open_ones(self) -> list[Partition]:
@@ -132,7 +132,11 @@ class Worker:
                 )
                 await store.restore(first, end, context.counts)
             start = await resume_point(place, context, self.group, store)
-            self._partitions[place] = Partition(place, context, self.group, store, start)
+            partition = Partition(place, context, self.group, store, start)
+            for step, _ in enumerate(partition.resume(), 1):
+                if not step % _STREAMS_A_TURN:
+                    await asyncio.sleep(0)
+            self._partitions[place] = partition
         except BaseException as error:
             store.table.close()
             if isinstance(error, TableLostError):

@@ -1,0 +1,63 @@
+"""Sharing `memory_limit` among the partitions."""
+
+import math
+import resource
+import sys
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from worker.config.settings import Settings
+from worker.pipeline.pipeline import Pipeline
+
+_MIB = 2**20
+# For the clients' buffers, RocksDB, and the copies that a checkpoint or a growing array makes.
+_WORKER_RESERVE, _PARTITION_RESERVE = 256 * _MIB, 16 * _MIB
+_LEAST_SHARE = 4 * _MIB
+_KEPT, _UNSAVED = 7 / 8, 1 / 8
+
+
+class Share(NamedTuple):
+    """What one partition may keep in memory."""
+
+    streams: float = math.inf
+    weight: float = math.inf
+    """In bytes."""
+
+    def is_exceeded(self, pipelines: Sequence[Pipeline]) -> bool:
+        """Whether streams must be evicted."""
+        return self._fraction_that_fits(pipelines) < 1
+
+    def is_crowded(self, pipelines: Sequence[Pipeline]) -> bool:
+        """Whether it is time to store the blocks and baselines that wait for a checkpoint."""
+        return sum(p.cache.streams.unsaved_bytes for p in pipelines) > _UNSAVED * self.weight
+
+    def keeps(self, pipelines: Sequence[Pipeline]) -> list[int]:
+        """How many streams each pipeline may keep, so that the next eviction is some way off."""
+        fraction = self._fraction_that_fits(pipelines)
+        fraction = 1 if fraction >= 1 else _KEPT * fraction
+        return [int(fraction * len(pipeline.cache.streams)) for pipeline in pipelines]
+
+    def _fraction_that_fits(self, pipelines: Sequence[Pipeline]) -> float:
+        rosters = [pipeline.cache.streams for pipeline in pipelines]
+        room = max(self.weight - sum(p.fixed_weight for p in pipelines), _LEAST_SHARE)
+        by_weight = room / max(sum(roster.weight for roster in rosters), 1)
+        return min(by_weight, self.streams / max(sum(map(len, rosters)), 1))
+
+
+class Memory:
+    """Made once the worker's code is loaded, and before it has a partition."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._streams = settings.cached_streams or math.inf
+        self._free = settings.memory_limit - _resident_bytes() - _WORKER_RESERVE
+
+    def share(self, partitions: int, models_weight: int) -> Share:
+        """An equal one for each of so many partitions."""
+        weight = (self._free - models_weight) / partitions - _PARTITION_RESERVE
+        return Share(self._streams / partitions, max(weight, _LEAST_SHARE))
+
+
+def _resident_bytes() -> int:
+    """The most so far."""
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit

@@ -1,0 +1,33 @@
+"""When each partition writes its checkpoint."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from itertools import count
+
+from worker.service.partition import Partition
+
+_TICK = 0.05
+# The golden ratio spreads the turns evenly, however many partitions are yet to open.
+_STRIDE = 0.618034
+
+
+async def keep_checkpoints(partitions: Callable[[], list[Partition]], interval: float) -> None:
+    """Until cancelled. They take turns within the interval, so that no alert waits for them all."""
+    due: dict[Partition, float] = {}
+    running: dict[Partition, asyncio.Task[None]] = {}
+    turns = count()
+    try:
+        while True:
+            await asyncio.sleep(_TICK)
+            for partition in [partition for partition, task in running.items() if task.done()]:
+                running.pop(partition).result()
+            now, present = time.monotonic(), partitions()
+            due = {p: due.get(p) or now + interval * (1 - next(turns) * _STRIDE % 1) for p in present}
+            for partition in present:
+                if due[partition] <= now and partition not in running:
+                    due[partition] = now + interval
+                    running[partition] = asyncio.create_task(partition.checkpoint())
+    finally:
+        for task in running.values():
+            task.cancel()
