@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from detectors.registry import DEFAULT_DETECTOR, DETECTORS
 from scripts.formats import traffic
+from scripts.tables import save_all
 from worker.calibration.job import Calibration
 from worker.config.settings import Limits, Monitor
 from worker.models.binding import Binding
@@ -76,6 +77,7 @@ def _cases(folder: Path) -> Iterator[_Case]:
     reset = Reset(_SOURCE.topic, _SOURCE.topic_id, b"k", (7, 35))
     (folder / "order.reset").write_bytes(reset.to_bytes())
     yield _Case("reset", common, "stepping", 30, (reset,), "order.reset")
+    yield _Case("blocks", common, stop=70)
     yield _Case("clocks", {"silent_after": "20s", "expire_after": "1h"}, "falling-silent", 50)
     rare = common | {"season": "20s", "arl": "1d", "seed": 3, "ignore": ["id"]}
     l2 = {"name": "l2"} | _SMALL["l2"]
@@ -103,15 +105,15 @@ def _stored(folder: Path, case: _Case, records: list[traffic.Record]) -> dict[st
         stop = next(alert.offset for alert in later if alert.fields["type"] == case.stop) - 1
     stopped = _pipeline(case)
     stopped.process(records[:stop], _locate)
-    table = dict(entry for key in sorted(stopped.cache.dirty) for entry in stopped.cache.save(key))
+    table = save_all(stopped.cache, {})
     if clock := stopped.clock():
         clocks = {stopped.monitor.name: clock}
         marker = Marker(_SOURCE.topic_id, stop, len(case.published), stop, clocks)
         table[MARKER_KEY] = marker.to_bytes()
     files = {}
     for key, value in table.items():
-        kind, _, rest = key.decode().partition("/")
-        files[key.decode()] = name = ".".join(filter(None, [case.name, rest[-1:], kind]))
+        kind, *rest = key.decode().split("/")
+        files[key.decode()] = name = ".".join([case.name, *rest[1:], kind])
         (folder / name).write_bytes(value)
     first = next(alert.fields for alert in alerts if alert.offset >= stop)
     return {

@@ -12,6 +12,7 @@ import jsonschema  # type: ignore[import-untyped]
 import numpy as np
 
 from detectors import DETECTORS
+from scripts.tables import save_all
 from worker.config.settings import Limits, Monitor
 from worker.files.reader import FileRecord
 from worker.models.binding import record_key
@@ -89,9 +90,8 @@ class Fleet:
         """Process one batch, and leave every stream in the table alone."""
         outcome = self._pipeline.process(records, lambda offset: {"file": "f", "line": offset + 1})
         self.alerts += [json.loads(alert.to_json()) for alert in outcome.alerts]
-        cache = self._pipeline.cache
-        self.table.update(entry for key in sorted(cache.dirty) for entry in cache.save(key))
-        cache.evict(keep=0)
+        save_all(self._pipeline.cache, self.table)
+        self._pipeline.cache.evict(keep=0)
         return self
 
     def take_in_pieces(self, records: Sequence[FileRecord], rng: Random, near: int) -> "Fleet":

@@ -75,7 +75,7 @@ def _clock(rng: Random) -> None:
     before, after = (Pipeline(_SILENCE, Limits(), _no_models(), Counts()) for _ in range(2))
     records = [FileRecord(b"%d" % (n // 8), b'{"ts": %d, "x": 1}' % n, n) for n in range(30)]
     before.process(records[:10], lambda _: {})
-    after.resume(mutated_json(before.clock(), rng), 10, lambda _: ())
+    list(after.resume(mutated_json(before.clock(), rng), 10, lambda _: ()))
     for alert in after.process(records[10:], lambda _: {}).alerts:
         require(json.loads(alert.to_json())["silent_seconds"] >= 0, "a silence has a length")
 

@@ -4,6 +4,7 @@ import json
 from collections import Counter, defaultdict
 from itertools import pairwise
 
+from scripts.tables import save_all
 from tests.support.pipelines import TimedRecord
 from worker.models.binding import Binding
 from worker.models.catalog import Catalog, Edition
@@ -26,8 +27,8 @@ def catalog_at(published, version):
 
 
 def states_in(partition, table):
-    """Each state with its baseline. Which of two places that has does depend on the checkpoints."""
-    found = {}
+    """Each state with its baseline, and each block. A baseline's place depends on the checkpoints."""
+    found = {(partition, n): v for n, v in table.items() if n.startswith(b"rows/") and v}
     for name, sealed in table.items():
         if name.startswith(b"state/") and sealed is not None:
             saved = SavedStream.from_bytes(sealed)
@@ -69,9 +70,7 @@ class Undisturbed:
                 (monitor.name, source.partition, r.record.offset, r.record.key, r.record.value)
                 for r in rejections
             }
-        cache = pipeline.cache
-        table = dict(entry for key in list(cache.dirty) for entry in cache.save(key))
-        self.states |= states_in(source.partition, table)
+        self.states |= states_in(source.partition, save_all(pipeline.cache, {}))
 
 
 def verdict(app, settings, history):

@@ -21,4 +21,6 @@ def partition_in(world, monitor, marker):
         models=world,
         counts=world.counts,
     )
-    return Partition(PLACE, context, world, Store(PLACE, world, world), marker)
+    partition = Partition(PLACE, context, world, Store(PLACE, world, world), marker)
+    list(partition.resume())
+    return partition

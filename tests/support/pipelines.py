@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scripts.tables import save_all
 from worker.config.settings import Limits, Monitor
 from worker.files.reader import FileRecord
 from worker.models.binding import record_key
@@ -63,7 +64,4 @@ class Rig:
 
     def save(self):
         """Store the dirty streams, and return what was written."""
-        cache = self.pipeline.cache
-        written = dict(entry for key in sorted(cache.dirty) for entry in cache.save(key))
-        self.table.update(written)
-        return written
+        return save_all(self.pipeline.cache, self.table)

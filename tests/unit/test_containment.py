@@ -89,7 +89,7 @@ def test_later_release_s_state_or_baseline_stops_the_pipeline_and_is_kept(entry)
 def test_later_release_s_state_stops_the_search_for_silent_streams():
     table = {STATE: Envelope("", b"SWST", 2).seal({})}
     with pytest.raises(NewerFormatError):
-        Rig(table=table, expire_after="1d").pipeline.resume(None, 0, lambda _: table.items())
+        list(Rig(table=table, expire_after="1d").pipeline.resume(None, 0, lambda _: table.items()))
 
 
 def test_damaged_state_is_deleted_under_expire_after_with_its_baseline():
@@ -99,7 +99,7 @@ def test_damaged_state_is_deleted_under_expire_after_with_its_baseline():
     table[STATE] = table[STATE][:-1]
     restarted = Rig(table=table, expire_after="1d")
     states = [entry for entry in table.items() if entry[0].startswith(b"state/")]
-    restarted.pipeline.resume(rig.pipeline.clock(), 240, lambda _: states)
+    list(restarted.pipeline.resume(rig.pipeline.clock(), 240, lambda _: states))
     assert restarted.pipeline.cache.begin_checkpoint() == ([], [BAD])
     assert restarted.pipeline.cache.remains(BAD) == [BASELINE, STATE]
     assert restarted.counts["corrupt_states"] == 1

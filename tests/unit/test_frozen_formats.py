@@ -58,11 +58,11 @@ def go_on(folder, case, table):
     if MARKER_KEY in table:
         marker = Marker.from_bytes(table[MARKER_KEY])
         assert marker[:4] == (source.topic_id, position, catalog.version, position)
-        pipeline.resume(
-            marker.clocks[monitor.name],
-            marker.position,
-            lambda prefix: [entry for entry in table.items() if entry[0].startswith(prefix)],
-        )
+
+        def scan(prefix):
+            return [entry for entry in table.items() if entry[0].startswith(prefix)]
+
+        list(pipeline.resume(marker.clocks[monitor.name], marker.position, scan))
     outcome = pipeline.process(
         records_in(folder / case["records"])[position:],
         lambda offset: {"topic": source.topic, "partition": source.partition, "offset": offset},

@@ -48,7 +48,7 @@ def test_flood_of_new_names_beside_real_channels_is_left_out(bound):
     rig, (alert,) = run([message | junk(n) for n, message in enumerate(OBJECTS)], **bound)
     assert not rig.rejections
     assert alert["channels"][0]["name"] == "a"
-    assert rig.pipeline.cache.streams[b"k"].activity.model.layout.channels == ("a", "b", "c")
+    assert rig.pipeline.cache.streams[b"k"].activity.layout.channels == ("a", "b", "c")
     assert rig.counts["unknown_channels"] > 3 * 600
 
 

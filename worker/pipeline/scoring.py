@@ -14,8 +14,8 @@ from worker.pipeline.banks import Banks
 from worker.pipeline.cache import StreamCache
 from worker.pipeline.counts import Counts
 from worker.pipeline.failures import report_failure
-from worker.pipeline.turn import Turn
 from worker.pipeline.trace import Point, Score, Tracer
+from worker.pipeline.turn import Turn
 
 
 class Scoring:

@@ -151,7 +151,9 @@ class Silence:
             row, (*first, last, heaps) = self._index.add(key), self.arrays
             self.arrays = Deadlines._make([*first, reaching(last, row), reaching(heaps, row)])
         elapsed, now = heard
-        deadlines.hear(self.arrays, row, (elapsed, math.nan if now is None else now, offset, number))
+        deadlines.hear(
+            self.arrays, row, (elapsed, math.nan if now is None else now, offset, number)
+        )
         return row
 
     def _due(self, which: int) -> Iterator[int]:

@@ -23,7 +23,9 @@ async def keep_checkpoints(partitions: Callable[[], list[Partition]], interval: 
             for partition in [partition for partition, task in running.items() if task.done()]:
                 running.pop(partition).result()
             now, present = time.monotonic(), partitions()
-            due = {p: due.get(p) or now + interval * (1 - next(turns) * _STRIDE % 1) for p in present}
+            due = {
+                p: due.get(p) or now + interval * (1 - next(turns) * _STRIDE % 1) for p in present
+            }
             for partition in present:
                 if due[partition] <= now and partition not in running:
                     due[partition] = now + interval
