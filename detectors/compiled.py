@@ -12,6 +12,8 @@ import numba
 from llvmlite import ir
 from numba.extending import intrinsic
 
+from detectors.kernel_cache import KernelFiles
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
@@ -23,12 +25,19 @@ def compiled(function: Function) -> Function:
 
     Numba's runtime is off because it counts references atomically for every slice taken.
     """
-    return cast(Function, numba.njit(**_OPTIONS)(function))
+    return _kernel(function)
 
 
 def inlined(function: Function) -> Function:
     """As `compiled`, for a part of a loop so short that calling it would cost more than it does."""
-    return cast(Function, numba.njit(**_OPTIONS, forceinline=True)(function))
+    return _kernel(function, forceinline=True)
+
+
+def _kernel(function: Function, **options: bool) -> Function:
+    kernel = numba.njit(**_OPTIONS, **options)(function)
+    files = KernelFiles(kernel.stats.cache_path, function.__module__, function.__qualname__)
+    kernel._cache._cache_file = files
+    return cast(Function, kernel)
 
 
 def uncompiled(function: Function) -> Function:

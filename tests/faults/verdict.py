@@ -27,7 +27,7 @@ def catalog_at(published, version):
 
 
 def states_in(partition, table):
-    """Each state with its baseline, and each block. A baseline's place depends on the checkpoints."""
+    """Each state with its baseline, and each block. A baseline's place depends on checkpoints."""
     found = {(partition, n): v for n, v in table.items() if n.startswith(b"rows/") and v}
     for name, sealed in table.items():
         if name.startswith(b"state/") and sealed is not None:

@@ -14,6 +14,7 @@ from worker.pipeline.counts import Counts
 from worker.pipeline.packed import Packed
 from worker.service import checkpoint
 from worker.service.marker import MARKER_KEY, Marker
+from worker.service.memory import Share
 
 RECORDS = records(interleaved({"k": series(0, 100, [20]), "j": series(1, 100)}))
 
@@ -33,7 +34,7 @@ class World:
         self.partition = partition_in(self, Monitor(topics=["sensors"]), start)
 
     def take(self, start, end):
-        return self.partition.take(Batch(PLACE, start, Packed.of(RECORDS[start:end]), end), 100)
+        return self.partition.take(Batch(PLACE, start, Packed.of(RECORDS[start:end]), end), Share())
 
     def close(self):
         pass
@@ -207,7 +208,7 @@ def test_unsound_clock_in_the_marker_is_counted_and_started_again(world):
 
 def test_position_passes_offsets_that_hold_no_record(world):
     markers, stale = Batch(PLACE, 10, Packed.of([]), 12), Batch(PLACE, 0, Packed.of([]), 5)
-    run(world.take(0, 10), *(world.partition.take(b, 100) for b in (markers, stale)))
+    run(world.take(0, 10), *(world.partition.take(b, Share()) for b in (markers, stale)))
     run(world.partition.checkpoint())
     assert world.steps[-1] == "commit 12"
 

@@ -16,7 +16,9 @@ from worker.pipeline.packed import Packed
 from worker.pipeline.stream import SavedStream
 from worker.service import checkpoint
 from worker.service.marker import MARKER_KEY, Marker
+from worker.service.memory import Share
 
+SHARES = Share(streams=1), Share(weight=1000), Share(), Share()
 TIMES = {"silent_after": "10s", "expire_after": "25s"}
 
 
@@ -48,7 +50,7 @@ class Cluster:
         async def life():
             partition, position = self.start(**settings)
             await partition.take(
-                Batch(PLACE, position, Packed.of(records[position:]), len(records)), 100
+                Batch(PLACE, position, Packed.of(records[position:]), len(records)), Share()
             )
             await partition.close()
 
@@ -123,7 +125,7 @@ async def troubled_life(cluster, records, rng):
         for _ in range(batches):
             if batch := records[position : position + rng.choice([1, 20, 150, 400])]:
                 fetched = Batch(PLACE, position, Packed.of(batch), position + len(batch))
-                await partition.take(fetched, rng.choice([1, 100, 100]))
+                await partition.take(fetched, rng.choice(SHARES))
                 position += len(batch)
             await asyncio.sleep(0)
 

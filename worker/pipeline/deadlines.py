@@ -25,7 +25,7 @@ LAST = np.dtype(
 """A stream's latest usable sample, and whether each heap has the stream."""
 ENTRY = np.dtype([("elapsed", np.float64), ("offset", np.int64), ("row", np.int64)])
 DEADLINE = np.dtype([("after", np.float64), ("through", np.float64), ("size", np.int64)])
-"""How long a stream may go unheard, up to which `elapsed` that is dealt with, and the heap's size."""
+"""How long a stream may go unheard, up to which `elapsed` that is dealt with, the heap's size."""
 
 Records = NDArray[Any]
 

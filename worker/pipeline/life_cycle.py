@@ -200,5 +200,6 @@ class LifeCycle:
             raise UnusableError(
                 Reason.STATE_TOO_LARGE,
                 f"the stream's state needs {size} bytes, and its changelog takes "
-                f"{self._shelf.record_bytes:.0f}; raise that topic's max.message.bytes, or lower warmup",
+                f"{self._shelf.record_bytes:.0f}; raise that topic's max.message.bytes, "
+                "or lower warmup",
             )

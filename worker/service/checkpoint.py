@@ -44,7 +44,7 @@ class Checkpointer:
                 cache.note_deleted(keys)
 
     async def spill(self, plans: Sequence[tuple[StreamCache, list[bytes]]], marker: Marker) -> None:
-        """Store just these streams, as a checkpoint that is cut short would. `marker` is the last."""
+        """Store just these streams, as a checkpoint that is cut short would, and the old marker."""
         if any(keys for _, keys in plans):
             await self._save(plans, (MARKER_KEY, marker.to_bytes()))
 

@@ -10,7 +10,7 @@ from worker.config.settings import Settings
 from worker.pipeline.pipeline import Pipeline
 
 _MIB = 2**20
-# For the clients' buffers, RocksDB, and the copies that a checkpoint or a growing array makes.
+# For the kernels, the clients' buffers, RocksDB, and the copies that a checkpoint or a growing array makes.
 _WORKER_RESERVE, _PARTITION_RESERVE = 256 * _MIB, 16 * _MIB
 _LEAST_SHARE = 4 * _MIB
 _KEPT, _UNSAVED = 7 / 8, 1 / 8
@@ -45,7 +45,7 @@ class Share(NamedTuple):
 
 
 class Memory:
-    """Made once the worker's code is loaded, and before it has a partition."""
+    """Made before the worker has a partition."""
 
     def __init__(self, settings: Settings) -> None:
         self._streams = settings.cached_streams or math.inf

@@ -12,6 +12,8 @@ from worker.errors import ShiftwatchError
 from worker.service import status
 from worker.service.audit import audit_topics
 from worker.service.context import Context
+from worker.service.probes import serving_probes
+from worker.service.pulse import Pulse
 from worker.service.worker import Worker
 
 log = logging.getLogger(__name__)
@@ -23,15 +25,16 @@ _LEAVE_SECONDS = 5.0
 
 def run_worker(settings: Settings) -> None:
     """Run until SIGTERM or SIGINT, and end with a checkpoint. An error ends it without one."""
-    context = Context.connect(settings)
-    with closing(context.models):
+    context, pulse = Context.connect(settings), Pulse()
+    with closing(context.models), serving_probes(settings, pulse):
         _require_writable(settings.data_dir)
         # Not asyncio.run: Faust's thread may outlast `stop`, and fails noisily on a closed loop.
-        asyncio.new_event_loop().run_until_complete(_serve(context))
+        asyncio.new_event_loop().run_until_complete(_serve(context, pulse))
+    log.info("the longest pause between two turns of work was %.2f s", pulse.longest_pause)
     log.info("stopped: %s", context.counts)
 
 
-async def _serve(context: Context) -> None:
+async def _serve(context: Context, pulse: Pulse) -> None:
     stop = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
@@ -46,22 +49,21 @@ async def _serve(context: Context) -> None:
                 "the last checkpoint timed out; the next start goes on from the one before"
             ) from None
 
-    async with status.probes(context.settings, lambda: worker.ready):
-        log.info("joining the group %s", context.settings.app_id)
-        worker.group.start()
-        jobs = [until_stopped(), worker.watch(), worker.keep(), worker.guard()]
-        jobs += audit_topics(context), status.report(context.counts)
-        tasks = [asyncio.create_task(job) for job in jobs]
-        try:
-            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-            for task in done:
-                task.result()
-        finally:
-            for task in tasks:
-                task.cancel()
-            worker.abandon()
-            with suppress(TimeoutError):
-                await asyncio.wait_for(worker.group.stop(), _LEAVE_SECONDS)
+    log.info("joining the group %s", context.settings.app_id)
+    worker.group.start()
+    jobs = [until_stopped(), worker.watch(), worker.keep(), worker.guard()]
+    jobs += audit_topics(context), status.report(context.counts), pulse.beat(lambda: worker.ready)
+    tasks = [asyncio.create_task(job) for job in jobs]
+    try:
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        for task in done:
+            task.result()
+    finally:
+        for task in tasks:
+            task.cancel()
+        worker.abandon()
+        with suppress(TimeoutError):
+            await asyncio.wait_for(worker.group.stop(), _LEAVE_SECONDS)
 
 
 def _require_writable(folder: Path) -> None:

@@ -7,6 +7,7 @@ from worker.faust_bridge.batch import Batch, Place
 from worker.faust_bridge.group import Group, Watched
 from worker.faust_bridge.table import TableLostError
 from worker.kafka.changelog import Changelog
+from worker.pipeline.priming import prime
 from worker.service.audit import AUDIT_SECONDS
 from worker.service.context import Context
 from worker.service.memory import Memory
@@ -34,6 +35,8 @@ class Worker:
         }
         self.group = Group(context.settings, topics, self._take, self.release)
         self._memory = Memory(context.settings)
+        # Beside joining and restoring. With no cache it takes most of a minute, so not on the loop.
+        self._priming = asyncio.create_task(asyncio.to_thread(prime, context.settings.monitors))
         self._partitions: dict[Place, Partition] = {}
         self._openings: dict[Place, asyncio.Task[None]] = {}
         self._restores = asyncio.Semaphore(_RESTORES_AT_ONCE)
@@ -132,6 +135,7 @@ class Worker:
                 )
                 await store.restore(first, end, context.counts)
             start = await resume_point(place, context, self.group, store)
+            await asyncio.shield(self._priming)
             partition = Partition(place, context, self.group, store, start)
             for step, _ in enumerate(partition.resume(), 1):
                 if not step % _STREAMS_A_TURN:

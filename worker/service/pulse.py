@@ -1,0 +1,32 @@
+"""The event loop's signs of life, which another thread can read."""
+
+import asyncio
+import time
+from collections.abc import Callable
+
+_BEAT = 0.05
+
+
+class Pulse:
+    """Notes, twenty times a second, that the loop has had a turn and whether the worker is ready."""
+
+    def __init__(self) -> None:
+        self.ready = False
+        self.longest_pause = 0.0
+        """Seconds between two beats, since the worker was first ready."""
+        self._latest = time.monotonic()
+
+    @property
+    def pause(self) -> float:
+        """Seconds since the last beat."""
+        return time.monotonic() - self._latest
+
+    async def beat(self, ready: Callable[[], bool]) -> None:
+        """Until cancelled."""
+        started = False
+        while True:
+            self.ready, self._latest = ready(), time.monotonic()
+            started |= self.ready
+            await asyncio.sleep(_BEAT)
+            if started:
+                self.longest_pause = max(self.longest_pause, self.pause)
