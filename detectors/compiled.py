@@ -33,7 +33,12 @@ def inlined(function: Function) -> Function:
     return _kernel(function, forceinline=True)
 
 
-def _kernel(function: Function, **options: bool) -> Function:
+def viewing(function: Function) -> Function:
+    """As `inlined`, for one that returns a lone view of an array, which no real call may."""
+    return _kernel(function, inline="always")
+
+
+def _kernel(function: Function, **options: object) -> Function:
     kernel = numba.njit(**_OPTIONS, **options)(function)
     files = KernelFiles(kernel.stats.cache_path, function.__module__, function.__qualname__)
     kernel._cache._cache_file = files

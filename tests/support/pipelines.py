@@ -45,7 +45,9 @@ def edition(models):
 
 
 class Rig:
-    def __init__(self, models=None, table=None, record_bytes=math.inf, limits=None, **monitor):
+    def __init__(
+        self, models=None, table=None, record_bytes=math.inf, limits=None, tracer=None, **monitor
+    ):
         self.table = {} if table is None else table
         self.counts = Counts()
         self.rejections = []
@@ -55,6 +57,7 @@ class Rig:
             edition(models or {}),
             self.counts,
             Storage(self.table.get, record_bytes),
+            tracer,
         )
 
     def process(self, batch):

@@ -1,105 +1,21 @@
 """Silence and expiry through a partition's real checkpoints, cut at any record of the changelog."""
 
 import asyncio
-import json
 import random
 from contextlib import suppress
 
 import pytest
 
-from tests.support.partitions import PLACE, partition_in
-from tests.support.pipelines import SMALL, edition, timed
-from worker.config.settings import Monitor
+from tests.support.partitions import PLACE, Cluster, CrashError
+from tests.support.pipelines import timed
 from worker.faust_bridge.batch import Batch
-from worker.pipeline.counts import Counts
 from worker.pipeline.packed import Packed
-from worker.pipeline.stream import SavedStream
-from worker.service import checkpoint
-from worker.service.marker import MARKER_KEY, Marker
+from worker.service import checkpoint, memory
+from worker.service.marker import MARKER_KEY
 from worker.service.memory import Share
 
-SHARES = Share(streams=1), Share(weight=1000), Share(), Share()
+SHARES = Share(streams=1), Share(weight=9000), Share(), Share()
 TIMES = {"silent_after": "10s", "expire_after": "25s"}
-
-
-class CrashError(Exception):
-    pass
-
-
-class Cluster:
-    """What outlives a worker. An alert survives a crash only if it was confirmed."""
-
-    lease = 60
-
-    def __init__(self):
-        self.log, self.alerts, self.counts = [], {}, Counts()
-        self.catalog = edition({}).catalog
-
-    def start(self, writes_left=-1, **settings):
-        self.writes_left, self.unconfirmed = writes_left, {}
-        self.stored = {key: value for key, value in dict(self.log).items() if value is not None}
-        self.get = self.stored.get
-        sealed = self.get(MARKER_KEY)
-        marker = Marker.from_bytes(sealed) if sealed else Marker("", 0, 0, 0)
-        monitor = Monitor(**SMALL | {"topics": ["sensors"], "warmup": 50} | settings)
-        return partition_in(self, monitor, marker), marker.position
-
-    def run(self, records, **settings):
-        """One worker's life, from its last marker to a clean stop."""
-
-        async def life():
-            partition, position = self.start(**settings)
-            await partition.take(
-                Batch(PLACE, position, Packed.of(records[position:]), len(records)), Share()
-            )
-            await partition.close()
-
-        asyncio.run(life())
-        return self
-
-    def silences(self):
-        return [(a["key"], a["index"], a["silent_seconds"]) for a in self.alerts.values()]
-
-    def states(self):
-        """By key, less the place of the baseline, which does depend on the checkpoints."""
-        prefix = b"state/default/"
-        return {
-            key.removeprefix(prefix): SavedStream.from_bytes(value)._replace(second_baseline=False)
-            for key, value in self.scan(prefix)
-        }
-
-    def close(self):
-        pass
-
-    def scan(self, prefix):
-        return sorted(entry for entry in self.stored.items() if entry[0].startswith(prefix))
-
-    def write(self, entries, last_offset):
-        assert entries[-1][1] is not None
-        for key, value in entries:
-            self.stored[key] = value
-            if value is None:
-                del self.stored[key]
-
-    def send(self, topic, key, value, receipts, **options):
-        self.unconfirmed.setdefault(receipts, []).append(json.loads(value))
-
-    async def append(self, changes, at):
-        for change in changes:
-            if self.writes_left == 0:
-                raise CrashError
-            self.writes_left -= 1
-            self.log.append(change)
-        await asyncio.sleep(0)
-        return True
-
-    async def confirm(self, receipts):
-        await asyncio.sleep(0)
-        for alert in self.unconfirmed.pop(receipts, []):
-            assert self.alerts.setdefault(alert["id"], alert) == alert
-
-    async def commit(self, place, offset):
-        return True
 
 
 def fleet(rng):
@@ -144,6 +60,7 @@ def test_alerts_and_states_depend_on_the_records_alone(seed, monkeypatch):
     records = fleet(rng)
     calm, cluster = Cluster().run(records, **TIMES), Cluster()
     monkeypatch.setattr(checkpoint, "_SLICE_BYTES", 1)
+    monkeypatch.setattr(memory, "_LEAST_SHARE", 0)
     monkeypatch.setattr(checkpoint, "_DELETIONS_A_SLICE", 1)
     while True:
         with suppress(CrashError):

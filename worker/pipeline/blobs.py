@@ -3,7 +3,7 @@
 import numpy as np
 
 from detectors.arrays import Bytes, Ints
-from detectors.compiled import compiled, inlined
+from detectors.compiled import compiled, viewing
 from worker.pipeline.growth import reaching
 
 _AT, _SIZE = range(2)
@@ -60,7 +60,7 @@ def _padded(size: int) -> int:
     return size + -size % 8
 
 
-@inlined
+@viewing
 def blob(store: Store, number: int) -> Bytes:
     """As `Blobs.__getitem__`."""
     at = store[0][number, _AT]

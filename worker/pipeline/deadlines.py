@@ -18,7 +18,7 @@ LAST = np.dtype(
     [
         *((name, np.float64) for name in ("elapsed", "time")),
         *((name, np.int64) for name in ("offset", "number")),
-        ("queued", np.bool_, (2,)),
+        ("queued", np.uint8, (2,)),
     ],
     align=True,
 )
@@ -113,8 +113,9 @@ def _is_due(state: Deadlines, which: int, through: float) -> bool:
 def _sink(heap: Records, size: int, row: int, sample: Any) -> None:
     """Put this row, as of `sample`, in place of the heap's top."""
     place = 0
-    while (child := 2 * place + 1) < size:
-        child += child + 1 < size and _is_before(heap[child + 1], heap[child])
+    while 2 * place + 1 < size:
+        left = 2 * place + 1
+        child = left + 1 if left + 1 < size and _is_before(heap[left + 1], heap[left]) else left
         if not _is_before(heap[child], sample):
             break
         heap[place], place = heap[child], child

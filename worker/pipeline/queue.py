@@ -56,4 +56,5 @@ class Queue:
         readings = self.arrays.readings[: self.arrays.ends[READINGS]]
         if len(readings) == len(entries) * channels:
             return readings.reshape(-1, channels)
-        return readings[entries["at"][:, None] + np.arange(channels)]
+        places: Ints = entries["at"][:, None] + np.arange(channels)
+        return readings[places]

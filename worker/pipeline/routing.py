@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from detectors.arrays import Bytes, Floats, Ints
-from detectors.compiled import compiled, inlined
+from detectors.compiled import compiled, inlined, viewing
 from worker.pipeline.blobs import Store, blob
 from worker.pipeline.bulk.decoder import Samples
 from worker.pipeline.deadlines import Deadlines, Records, hear, pass_quietly
@@ -117,7 +117,7 @@ def route(
     return i
 
 
-@inlined
+@viewing
 def _key(octets: Bytes, records: Ints, i: int) -> Bytes:
     """A key that is missing, empty or too long has no stream, and so is not usual."""
     return octets[records[i, KEY_AT] :][: max(records[i, KEY_SIZE], 0)]

@@ -10,7 +10,7 @@ from worker.config.settings import Settings
 from worker.pipeline.pipeline import Pipeline
 
 _MIB = 2**20
-# For the kernels, the clients' buffers, RocksDB, and the copies that a checkpoint or a growing array makes.
+# For the kernels, the clients' buffers, RocksDB, and the copies that a checkpoint makes.
 _WORKER_RESERVE, _PARTITION_RESERVE = 256 * _MIB, 16 * _MIB
 _LEAST_SHARE = 4 * _MIB
 _KEPT, _UNSAVED = 7 / 8, 1 / 8

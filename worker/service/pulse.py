@@ -8,7 +8,7 @@ _BEAT = 0.05
 
 
 class Pulse:
-    """Notes, twenty times a second, that the loop has had a turn and whether the worker is ready."""
+    """Notes each turn that the loop gives it, and whether the worker is ready."""
 
     def __init__(self) -> None:
         self.ready = False

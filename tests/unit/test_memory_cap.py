@@ -1,0 +1,74 @@
+"""A partition keeps to its share of memory, and its alerts and states do not show it."""
+
+import asyncio
+
+import pytest
+
+from tests.support.data import interleaved, series
+from tests.support.partitions import PLACE, Cluster
+from tests.support.pipelines import records
+from worker.config.loading import load_settings
+from worker.config.settings import Settings
+from worker.errors import UsageError
+from worker.faust_bridge.batch import Batch
+from worker.pipeline.packed import Packed
+from worker.service import memory
+from worker.service.memory import Memory, Share
+
+FLEET = records(interleaved({f"k{i}": series(i, 120, [100]) for i in range(30)}))
+
+
+def run(share):
+    cluster, weights = Cluster(), []
+
+    async def life():
+        partition, _ = cluster.start(detectors=["multiscale"], warmup=70)
+        for start in range(0, len(FLEET), 100):
+            await partition.take(
+                Batch(PLACE, start, Packed.of(FLEET[start:][:100]), start + 100), share
+            )
+            weights.append(partition._pipelines[0].cache.streams.weight)
+        await partition.close()
+
+    asyncio.run(life())
+    return cluster, max(weights)
+
+
+def test_share_is_kept_with_the_same_alerts_and_table(monkeypatch):
+    monkeypatch.setattr(memory, "_LEAST_SHARE", 0)
+    (free, most), (capped, most_capped) = run(Share()), run(Share(weight=40_000))
+    assert most_capped <= 40_000 < most / 4
+    assert (free.counts["streams_evicted"], len(free.alerts)) == (0, 30)
+    assert (capped.alerts, capped.stored) == (free.alerts, free.stored)
+
+
+def test_blocks_and_baselines_are_stored_early_so_that_no_stream_is_evicted():
+    (_, most), (capped, most_capped) = run(Share()), run(Share(weight=200_000))
+    assert most_capped <= 200_000 < most
+    assert capped.counts["streams_evicted"] == 0
+
+
+def test_shares_and_models_add_up_to_less_than_the_limit():
+    allowed = Memory(Settings(memory_limit="64GiB", cached_streams=80))
+    share = allowed.share(8, 2**35)
+    assert (share.streams, 2**34 < 8 * share.weight < 2**35) == (10, True)
+
+
+@pytest.mark.parametrize(
+    ("given", "size"),
+    [
+        ("2GiB", 2**31),
+        ("2Gi", 2**31),
+        ("1.5 G", 15 * 10**8),
+        ("900MB", 9 * 10**8),
+        ("1000000000", 10**9),
+    ],
+)
+def test_limit_is_read_as_people_and_kubernetes_write_it(given, size):
+    assert load_settings(None, {"SHIFTWATCH_MEMORY_LIMIT": given}, {}).memory_limit == size
+
+
+@pytest.mark.parametrize(("given", "said"), [("lots", "such as 2GiB"), ("2048", "at least 768MiB")])
+def test_wrong_limit_is_named(given, said):
+    with pytest.raises(UsageError, match=f"memory_limit: .*{said}"):
+        load_settings(None, {"SHIFTWATCH_MEMORY_LIMIT": given}, {})
