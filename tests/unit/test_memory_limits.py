@@ -14,6 +14,7 @@ from worker.envelope import CorruptError, Envelope
 from worker.errors import ShiftwatchError
 from worker.models.file import read_models
 from worker.models.stream_model import StreamModel
+from worker.pipeline.packed import Packed
 
 MIB = 2**20
 MODEL = Envelope("model", b"SWMD", 1)
@@ -45,7 +46,8 @@ def memory_under(cap):
     ids=["size", "channels", "long paths", "long name", "depth", "digits", "protobuf length"],
 )
 def test_message_past_a_limit_is_refused_in_little_memory(value, reason, cap):
-    rig, batch = Rig(), records([(b"k", value)])
+    rig, batch = Rig(), Packed.of(records([(b"k", value)], 1))
+    rig.process(records([(b"other", b"1")]))  # loads the kernels
     with memory_under(cap):
         rig.process(batch)
     assert [rejection.reason for rejection in rig.rejections] == [reason]

@@ -74,8 +74,8 @@ def test_saved_stream_keeps_no_python_object():
 
     rig, rows = Rig(**DEFAULT | {"warmup": 50}), series(0, 51)
     earlier = objects_after(range(30))
-    assert objects_after(range(30, 230)) - earlier < 200
-    assert rig.counts["watched"] == 230
+    assert objects_after(range(30, 630)) - earlier < 600
+    assert rig.counts["watched"] == 630
 
 
 def test_reach_is_short_where_streams_start_or_finish_learning():

@@ -128,7 +128,8 @@ def _unlink(heads: Ints, links: Ints, row: int) -> None:
     if links[row, _NEXT] == _UNLINKED:
         return
     bucket = links[row, _DIGEST] & len(heads) - 1
-    if (earlier := heads[bucket]) == row:
+    earlier = heads[bucket]
+    if earlier == row:
         heads[bucket] = links[row, _NEXT]
     else:
         while links[earlier, _NEXT] != row:

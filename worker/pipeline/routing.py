@@ -137,7 +137,8 @@ def _align(samples: Samples, i: int, places: Ints, readings: Floats) -> int:
     for c in range(len(readings)):
         readings[c] = math.nan
     for at in range(samples.starts[i], samples.starts[i + 1]):
-        if (place := places[samples.names[at]]) >= 0:
+        place = places[samples.names[at]]
+        if place >= 0:
             readings[place] = samples.readings[at]
             known += 1
     return known
