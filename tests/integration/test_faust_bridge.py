@@ -11,6 +11,7 @@ from worker.config.settings import Settings
 from worker.faust_bridge import group as bridge
 from worker.faust_bridge import unpacking
 from worker.faust_bridge.batch import Place
+from worker.faust_bridge.raw_log import OffsetGoneError, RawLog
 
 
 async def until(condition, *groups):
@@ -86,6 +87,18 @@ def test_slow_agent_gets_every_record_in_order(app, place, monkeypatch):
     assert offsets == list(range(200))
 
 
+def test_raw_log_gives_committed_records_and_names_an_offset_that_is_gone(app, place):
+    async def scenario():
+        app.send(place.topic, [(b"k", b"1")] * 5)
+        async with member(app, place) as (group, _):
+            log = RawLog(group._thread, place)
+            assert [r.offset for part in await log.read(2, 2) for r in part.records] == [2, 3, 4]
+            with pytest.raises(OffsetGoneError):
+                await log.read(6, 6)
+
+    asyncio.run(scenario())
+
+
 def test_error_in_an_agent_is_raised_and_nothing_is_committed(app, place):
     async def broken(batch):
         raise ZeroDivisionError
@@ -117,6 +130,12 @@ def test_idle_member_cannot_commit_and_stays_to_take_over(app, place, monkeypatc
             await until(lambda: idle.places() == {place}, idle)
 
     asyncio.run(scenario())
+
+
+def test_restart_on_the_same_disk_does_not_wait_for_the_killed_workers_session(app):
+    flags = "--topic", app.topic("sensors", 1)
+    for _ in range(2):
+        app.start(*flags, session_timeout=1800).wait_for_log(f"watching {flags[1]}").kill()
 
 
 def test_fausts_own_variables_are_not_read(app, place, monkeypatch):

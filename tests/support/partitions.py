@@ -86,6 +86,12 @@ class Cluster:
     def scan(self, prefix):
         return sorted(entry for entry in self.stored.items() if entry[0].startswith(prefix))
 
+    async def wait_for_room(self):
+        pass
+
+    def settle(self):
+        pass
+
     def write(self, entries, last_offset):
         assert entries[-1][1] is not None
         for key, value in entries:

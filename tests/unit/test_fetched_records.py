@@ -14,38 +14,19 @@ import numpy as np
 import pytest
 from aiokafka.consumer.fetcher import READ_COMMITTED, PartitionRecords
 from aiokafka.errors import CorruptRecordException
-from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy
 from aiokafka.record.legacy_records import _LegacyRecordBatchBuilderPy
 from aiokafka.record.memory_records import MemoryRecords
 from aiokafka.record.util import calc_crc32c
 from aiokafka.structs import TopicPartition
 from packaging.requirements import Requirement
 
+from tests.support.batches import CRC, LAST_DELTA, batch, sealed
 from tests.support.input_topics import RawName
 from worker.faust_bridge.framing import APPEND_TIME, CONTROL, HEADER, TRANSACTIONAL, crc32c
 from worker.faust_bridge.unpacking import PART_BYTES, unpack
 
 ROOT = Path(__file__).parents[2]
-CRC, ATTRIBUTES, LAST_DELTA = 17, 21, 23
 ABORT, COMMIT = b"\0\0\0\0", b"\0\0\0\1"
-
-
-def sealed(built):
-    struct.pack_into(">I", built, CRC, calc_crc32c(bytes(built[ATTRIBUTES:])))
-    return bytes(built)
-
-
-def batch(base, records, *, codec=0, flags=0, producer=-1, span=None, name=b"trace"):
-    """Each record is an offset from `base`, a time, a key and a value."""
-    builder = _DefaultRecordBatchBuilderPy(2, codec, 0, producer, 0, 0, 2**30)
-    for record in records:
-        builder.append(*record, [(RawName(name), None), ("at", b"1")] * (record[0] % 2))
-    built = builder.build()
-    built[ATTRIBUTES + 1] |= flags
-    struct.pack_into(">q", built, 0, base)
-    if span:
-        struct.pack_into(">i", built, LAST_DELTA, span - 1)
-    return sealed(built)
 
 
 def random_fetch(seed, name=b"trace"):
@@ -53,6 +34,8 @@ def random_fetch(seed, name=b"trace"):
     rng = random.Random(seed)
     codecs = rng.choice([[0], range(5)])
     base, log, aborted, begun = 2**33, [], [], {}
+
+    headers = [(RawName(name), None), ("at", b"1")]
 
     def field():
         return rng.choice([None, b"", b"\xff", b"x" * rng.randrange(400)])
@@ -66,13 +49,13 @@ def random_fetch(seed, name=b"trace"):
         else:
             kept = [n for n in range(span) if rng.random() < 0.7]
             times = [-1, 0, 1_700_000_000_000 + rng.randrange(999)]
-            records = [(n, rng.choice(times), field(), field()) for n in kept]
+            records = [(n, rng.choice(times), field(), field(), headers * (n % 2)) for n in kept]
             codec, flags = rng.choice(codecs), rng.choice([0, APPEND_TIME])
             if producer:
                 flags |= TRANSACTIONAL
                 begun.setdefault(producer, base)
         options = {"codec": codec, "flags": flags, "producer": producer, "span": span}
-        log.append(batch(base, records, name=name, **options))
+        log.append(batch(base, records, **options))
         base += span + rng.randrange(2)
     start = 2**33 + rng.randrange(struct.unpack_from(">i", log[0], LAST_DELTA)[0] + 1)
     return b"".join(log) + log[0][: rng.randrange(HEADER)], start, aborted

@@ -53,6 +53,12 @@ class World:
         self.steps.append("confirm log")
         return self.alone
 
+    async def wait_for_room(self):
+        pass
+
+    def settle(self):
+        pass
+
     def write(self, entries, last_offset):
         self.steps.append("rocksdb")
         self.stored.update(entries)

@@ -17,6 +17,7 @@ from faust.types import TP, ConsumerMessage
 
 from worker.faust_bridge.batch import Batch, Place
 from worker.faust_bridge.fetcher import IDLE_WAIT_MS, PartFetcher
+from worker.faust_bridge.succession import Succession
 from worker.pipeline.packed import Packed
 
 Result = TypeVar("Result")
@@ -32,6 +33,7 @@ class BatchThread(AIOKafkaConsumerThread):
     """The thread that runs aiokafka. Its own methods must be called through `run`."""
 
     consumer: "BatchConsumer"
+    succession: Succession
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -43,7 +45,9 @@ class BatchThread(AIOKafkaConsumerThread):
 
     def _create_worker_consumer(self, transport: Any) -> Any:
         PartFetcher.install()
-        return super()._create_worker_consumer(transport)
+        consumer = super()._create_worker_consumer(transport)
+        self.succession.follow(consumer._client)
+        return consumer
 
     async def on_partitions_assigned(self, assigned: set[TP], generation_id: int = 0) -> None:
         self._next_offsets.clear()

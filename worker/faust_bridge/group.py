@@ -17,7 +17,10 @@ from worker.errors import ShiftwatchError
 from worker.faust_bridge.batch import Batch, Place
 from worker.faust_bridge.consumer import BatchConsumer, Result
 from worker.faust_bridge.credentials import credentials
-from worker.faust_bridge.table import ROCKSDB_OPTIONS, TablePartition
+from worker.faust_bridge.raw_log import RawLog
+from worker.faust_bridge.rocks import Rocks
+from worker.faust_bridge.succession import Succession
+from worker.faust_bridge.table import TablePartition
 
 _QUEUED_BATCHES = 4
 _BATCHES_A_ROUND = 16
@@ -90,6 +93,8 @@ class Group:
         self._consumer = cast(BatchConsumer, app.consumer)
         self._consumer.before_revoke = self._revoke
         self._thread = self._consumer.thread
+        self._thread.succession = Succession(settings.data_dir, settings.app_id)
+        self._rocks = Rocks()
         self._recovery = _Recovery(app, app.tables, beacon=app.tables.beacon, loop=app.loop)
         app.tables._recovery = self._recovery
         self._tables = {name: self._add(name, topic) for name, topic in topics.items()}
@@ -102,6 +107,7 @@ class Group:
     async def stop(self) -> None:
         """Leave the group."""
         await self._app.stop()
+        self._thread.succession.close()
 
     async def check(self) -> None:
         """Raise whatever has gone wrong in an agent, in Faust or in the group."""
@@ -129,7 +135,9 @@ class Group:
 
     def table(self, place: Place) -> TablePartition:
         """Open the state of a sensor partition. The caller closes it."""
-        return TablePartition(self._tables[place.topic], place.partition)
+        folder = self._tables[place.topic].data.partition_path(place.partition)
+        logged_at = Place(self._topics[place.topic].changelog, place.partition)
+        return TablePartition(self._rocks, folder, RawLog(self._thread, logged_at))
 
     async def deliver_from(self, place: Place, offset: int) -> None:
         """Have the partition's batches continue from `offset`."""
@@ -172,7 +180,6 @@ class Group:
             f"{topic[:100]}-{watched.changelog_id}",
             partitions=watched.partitions,
             changelog_topic=app.topic(watched.changelog, allow_empty=True, **raw),
-            options=dict(ROCKSDB_OPTIONS),
         )
 
     async def _revoke(self) -> None:

@@ -5,38 +5,24 @@ reader takes it: somebody else wrote first, or an earlier record was refused. A 
 record therefore fences every former owner, however late that one's records arrive.
 """
 
-import asyncio
-from collections.abc import AsyncGenerator, Sequence
-from contextlib import closing
-from typing import NamedTuple
+from collections.abc import Sequence
 
-from confluent_kafka import Message, TopicPartition
+from confluent_kafka import Message
 
-from worker.kafka.cluster import Cluster, explained
-from worker.kafka.reading import TopicRecord, is_end
 from worker.kafka.sending import Receipts, Sender
 
 Change = tuple[bytes, bytes | None]
 """A key of the table and its new value. None deletes."""
 
 _EXPECTED_OFFSET = "at"
-_RECORDS_A_CHUNK = 500
-
-
-class Chunk(NamedTuple):
-    """Consecutive records."""
-
-    changes: list[Change]
-    strays: set[bytes]
-    """Keys whose last record here is a stray."""
-    end: int
+# A count of one header, and its name. Counts and lengths are doubled, as zigzag numbers.
+_USUAL_HEADERS = b"\2\4at%c%s"
 
 
 class Changelog:
-    """Reads and appends. Neither gives up while the broker is merely away."""
+    """Appends, and does not give up while the broker is merely away."""
 
-    def __init__(self, cluster: Cluster, sender: Sender, topic: str, partition: int) -> None:
-        self._cluster = cluster
+    def __init__(self, sender: Sender, topic: str, partition: int) -> None:
         self._sender = sender
         self._topic = topic
         self._partition = partition
@@ -44,22 +30,13 @@ class Changelog:
     async def append(self, changes: Sequence[Change], at: int) -> bool:
         """Send changes to the offsets from `at` on. False if some became strays."""
         receipts = Receipts()
-        for offset, (key, value) in enumerate(changes, at):
-            headers = [(_EXPECTED_OFFSET, b"%d" % offset)]
-            options = {"partition": self._partition, "headers": headers}
-            self._sender.send(self._topic, key, value, receipts, **options)
+        records = (
+            (key, value, [(_EXPECTED_OFFSET, b"%d" % offset)])
+            for offset, (key, value) in enumerate(changes, at)
+        )
+        await self._sender.send_many(self._topic, self._partition, records, receipts)
         await self._sender.confirm(receipts)
         return receipts.last_offset == at + len(changes) - 1
-
-    async def read(self, start: int, end: int) -> AsyncGenerator[Chunk]:
-        """The records from `start` to at least `end`, where compaction may have left none."""
-        with closing(self._cluster.reader()) as reader, explained(f"read {self._topic!r}"):
-            reader.assign([TopicPartition(self._topic, self._partition, start)])
-            while start < end:
-                if messages := reader.consume(_RECORDS_A_CHUNK, 0):
-                    yield (chunk := _chunk(messages))
-                    start = chunk.end
-                await asyncio.sleep(0 if messages else 0.005)
 
 
 def is_stray(message: Message) -> bool:
@@ -68,15 +45,31 @@ def is_stray(message: Message) -> bool:
     return dict(message.headers() or ()).get(_EXPECTED_OFFSET, landed) != landed
 
 
-def _chunk(messages: list[Message]) -> Chunk:
-    changes: list[Change] = []
-    strays: set[bytes] = set()
-    for message in messages:
-        if not is_end(message) and (key := (record := TopicRecord.of(message)).key):
-            if is_stray(message):
-                strays.add(key)
-            else:
-                changes.append((key, record.value))
-                strays.discard(key)
-    last = messages[-1]
-    return Chunk(changes, strays, (last.offset() or 0) + (not is_end(last)))
+def has_stray_headers(content: bytes, at: int, offset: int) -> bool:
+    """As `is_stray`, for a record in a batch's bytes, whose headers begin at `at`."""
+    landed = b"%d" % offset
+    if content.startswith(_USUAL_HEADERS % (2 * len(landed), landed), at):
+        return False
+    expected, (count, at) = landed, _number(content, at)
+    while count > 0 and at < len(content):
+        name, at = _field(content, at)
+        value, at = _field(content, at)
+        if name == _EXPECTED_OFFSET.encode():
+            expected = value
+        count -= 1
+    return expected != landed
+
+
+def _field(content: bytes, at: int) -> tuple[bytes, int]:
+    size, at = _number(content, at)
+    return content[at : (end := at + max(size, 0))], end
+
+
+def _number(content: bytes, at: int) -> tuple[int, int]:
+    """A zigzag varint, and where it ends."""
+    number = 0
+    for place, octet in enumerate(content[at : at + 5]):
+        number |= (octet & 127) << 7 * place
+        if octet < 128:
+            return (number >> 1) ^ -(number & 1), at + place + 1
+    return 0, len(content)

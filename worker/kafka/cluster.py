@@ -66,7 +66,7 @@ class Cluster:
                 f"({error.args[0].str()}); check --bootstrap"
             ) from None
 
-    def producer(self, batch_bytes: int) -> Producer:
+    def producer(self, batch_bytes: int, linger_ms: int, queue_bytes: int) -> Producer:
         """An idempotent producer that partitions keys as Java clients do."""
         options = {
             "enable.idempotence": True,
@@ -74,7 +74,9 @@ class Cluster:
             "partitioner": "murmur2_random",
             "message.max.bytes": 1_000_000_000,  # the topic's limit is the one that counts
             "batch.size": batch_bytes,
-            "queue.buffering.max.kbytes": 2**17,
+            "linger.ms": linger_ms,
+            "queue.buffering.max.kbytes": queue_bytes // 1024,
+            "socket.nagle.disable": True,
         }
         return Producer(self._common | options)
 

@@ -4,13 +4,21 @@ import asyncio
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from confluent_kafka import KafkaError, KafkaException, Message
+from confluent_kafka import KafkaError, KafkaException, Message, Producer
 
 from worker.errors import ShiftwatchError
 from worker.kafka.cluster import Cluster
 from worker.kafka.topics import Topic
 
+Headed = tuple[bytes, bytes | None, Any]
+"""A key, a value and headers."""
+
 _FRAMING = 512
+_QUEUE_BYTES = 32 * 2**20
+_BATCH_BYTES, _LINGER_MS = 1_000_000, 5
+# A checkpoint's slice should be one batch: librdkafka spins while a second one waits for the first.
+_BULK_BATCH_BYTES, _BULK_LINGER_MS = 5 * 2**20, 10
+_POLL_SECONDS = 0.002
 
 
 class Receipts:
@@ -24,10 +32,15 @@ class Receipts:
 class Sender:
     """A producer for which one refused record is an error, raised by every later call."""
 
-    def __init__(self, cluster: Cluster, topics: Sequence[Topic]) -> None:
-        # A topic's limit applies to a whole batch.
-        smallest = min(topic.record_bytes for topic in topics)
-        self._producer = cluster.producer(max(min(smallest, 1_000_000) - _FRAMING, 1))
+    def __init__(
+        self, cluster: Cluster, topics: Sequence[Topic], bulk: Sequence[Topic] = ()
+    ) -> None:
+        """The `bulk` topics have a queue and connections of their own, and hold up no others."""
+        self._producers = [_producer(cluster, topics, _BATCH_BYTES, _LINGER_MS)]
+        if bulk:
+            self._producers.append(_producer(cluster, bulk, _BULK_BATCH_BYTES, _BULK_LINGER_MS))
+        self._bulk = {topic.name for topic in bulk}
+        self._turn = asyncio.Lock()
         self._failure: str | None = None
 
     def send(
@@ -40,20 +53,41 @@ class Sender:
     ) -> None:
         """Queue a record, with any `partition`, `headers` or `timestamp`. Blocks while full."""
         report = self._report if receipts is None else self._reporter(receipts)
+        producer = self._producers[topic in self._bulk]
         while True:
             try:
-                self._producer.produce(topic, value, key, on_delivery=report, **options)
+                producer.produce(topic, value, key, on_delivery=report, **options)
                 break
             except BufferError:
-                self.poll(0.05)
+                producer.poll(0.05)
+                self.poll()
             except KafkaException as error:
                 raise ShiftwatchError(_refusal(topic, error.args[0])) from error
         if receipts is not None:
             receipts.pending += 1
 
-    def poll(self, timeout: float = 0) -> None:
+    async def send_many(
+        self, topic: str, partition: int, records: Iterable[Headed], receipts: Receipts
+    ) -> None:
+        """Queue records in order. While the queue is full, this waits without blocking."""
+        produce, report = self._producers[topic in self._bulk].produce, self._reporter(receipts)
+        async with self._turn:  # or several would share the room, in many small batches
+            for key, value, headers in records:
+                while True:
+                    try:
+                        produce(topic, value, key, partition, on_delivery=report, headers=headers)
+                        break
+                    except BufferError:
+                        await asyncio.sleep(_POLL_SECONDS)
+                        self.poll()
+                    except KafkaException as error:
+                        raise ShiftwatchError(_refusal(topic, error.args[0])) from error
+                receipts.pending += 1
+
+    def poll(self) -> None:
         """Take in the broker's answers. Raises if any send has failed."""
-        self._producer.poll(timeout)
+        for producer in self._producers:
+            producer.poll(0)
         if self._failure:
             raise ShiftwatchError(self._failure)
 
@@ -61,12 +95,12 @@ class Sender:
         """Return once the broker has stored every one of these sends."""
         self.poll()
         while receipts.pending:
-            await asyncio.sleep(0.002)
+            await asyncio.sleep(_POLL_SECONDS)
             self.poll()
 
     def flush(self) -> None:
         """Block until the broker has stored everything."""
-        while self._producer.flush(0.2):
+        while any(producer.flush(0.2) for producer in self._producers):
             self.poll()
         self.poll()
 
@@ -76,7 +110,8 @@ class Sender:
 
     def _reporter(self, receipts: Receipts) -> Callable[[KafkaError | None, Message], None]:
         def report(error: KafkaError | None, message: Message) -> None:
-            self._report(error, message)
+            if error:
+                self._report(error, message)
             receipts.pending -= 1
             receipts.last_offset = max(receipts.last_offset, message.offset() or 0)
 
@@ -92,6 +127,13 @@ def send_all(cluster: Cluster, topic: Topic, messages: Iterable[tuple[bytes | No
         count += 1
     sender.flush()
     return count
+
+
+def _producer(cluster: Cluster, topics: Sequence[Topic], most: int, linger_ms: int) -> Producer:
+    # A topic's limits apply to a whole batch.
+    batch = min(most, *(min(topic.record_bytes, topic.segment_bytes) for topic in topics))
+    queue = max(_QUEUE_BYTES, *(topic.record_bytes + 1024 for topic in topics))
+    return cluster.producer(max(batch - _FRAMING, 1), linger_ms, queue)
 
 
 def _refusal(topic: str | None, error: KafkaError) -> str:

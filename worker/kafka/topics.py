@@ -28,6 +28,8 @@ class Topic(NamedTuple):
     id: str
     """Differs after the topic is deleted and created again. Empty on the built-in cluster."""
     record_bytes: int = DEFAULT_RECORD
+    segment_bytes: int = DEFAULT_RECORD
+    """Like `record_bytes`, a limit on a whole batch."""
 
 
 def existing_topic(cluster: Cluster, name: str, advice: str = "create it first") -> Topic:
@@ -127,7 +129,10 @@ def _own_topic(cluster: Cluster, name: str, partitions: int, role: Role) -> Topi
         topic, actual = _once_known(cluster, name)
     if fault := role.policy_fault(actual["cleanup.policy"]):
         raise ShiftwatchError(f"the topic {name!r} {fault}; set cleanup.policy={role.policy}")
-    return topic._replace(record_bytes=int(actual["max.message.bytes"]))
+    return topic._replace(
+        record_bytes=int(actual["max.message.bytes"]),
+        segment_bytes=int(actual.get("segment.bytes") or DEFAULT_RECORD),
+    )
 
 
 def _once_known(cluster: Cluster, name: str) -> tuple[Topic, dict[str, str]]:

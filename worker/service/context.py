@@ -39,7 +39,7 @@ class Context:
         changelogs = {name: changelog_topic(cluster, topic) for name, topic in sources.items()}
         alerts = plain_topic(cluster, settings.alerts)
         dead_letters = plain_topic(cluster, settings.dead_letters)
-        sender = Sender(cluster, [alerts, dead_letters, *changelogs.values()])
+        sender = Sender(cluster, [alerts, dead_letters], bulk=list(changelogs.values()))
         counts = Counts()
         models = ModelFeed(cluster, models_topic(cluster), counts)
         topics = sources, changelogs, alerts, dead_letters

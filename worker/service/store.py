@@ -1,13 +1,16 @@
 """A partition's state: the changelog, which is the truth, and its local copy."""
 
+import asyncio
 import logging
 from collections.abc import Iterator, Sequence
-from contextlib import aclosing
 
 from worker.faust_bridge.batch import Place
-from worker.faust_bridge.table import TablePartition
+from worker.faust_bridge.raw_log import OffsetGoneError
+from worker.faust_bridge.table import TableLostError, TablePartition
 from worker.kafka.changelog import Change, Changelog
 from worker.pipeline.counts import Counts
+from worker.service.marker import MARKER_KEY
+from worker.service.restoring import Restoration
 
 log = logging.getLogger(__name__)
 
@@ -38,14 +41,17 @@ class Store:
         self._end = start = self.table.next_offset
         if start == end:
             return
-        async with aclosing(self._changelog.read(start, end)) as chunks:
-            async for chunk in chunks:
-                self._strays.difference_update(key for key, _ in chunk.changes)
-                self._strays |= chunk.strays
-                self._end = chunk.end
-                # Until they are covered, a restart must find the strays again.
-                start = start if self._strays else chunk.end
-                self.table.write(chunk.changes, start)
+        restoration = Restoration(self.table.changelog, onto_nothing=self.table.is_new)
+        try:
+            async for changes, complete in restoration.chunks(max(start, first), end):
+                await asyncio.sleep(0)
+                await self.table.wait_for_room()
+                self.table.write(changes, complete)
+        except OffsetGoneError as error:  # the next opening asks for the offsets again
+            log.warning("%s starts its restore again: %s", self._place, error)
+            raise TableLostError(str(error)) from error
+        self.table.settle()
+        self._end, self._strays = end, set(restoration.strays)
         log.info("%s: restored up to offset %d of the changelog", self._place, self._end)
         if self._strays:
             counts["stray_records"] += len(self._strays)
@@ -65,10 +71,13 @@ class Store:
         if not await self._changelog.append(changes, self._end):
             raise PartitionLostError("another worker has written to its changelog")
         self._end += len(changes)
+        await self.table.wait_for_room()
 
     def keep(self, changes: Sequence[Change]) -> None:
         """Copy what has just been appended."""
         self.table.write(changes, self._end)
+        if changes and changes[-1][0] == MARKER_KEY:
+            self.table.settle()
 
     def knows(self, end: int) -> bool:
         """Whether all records before `end` were read or written here. No append may be running."""

@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 _TICK = 0.1
 _REOPEN_SECONDS = 0.5
 _STREAMS_A_TURN = 100
-_RESTORES_AT_ONCE = 4  # each has a consumer, with its buffers
+_RESTORES_AT_ONCE = 4  # each remembers the keys that it has met
 
 
 class Worker:
@@ -126,7 +126,7 @@ class Worker:
             await earlier.close()
             await asyncio.sleep(_REOPEN_SECONDS)
         logged_at = context.changelog_of(place)
-        changelog = Changelog(context.cluster, context.sender, *logged_at)
+        changelog = Changelog(context.sender, *logged_at)
         store = Store(place, changelog, self.group.table(place))
         try:
             async with self._restores:
