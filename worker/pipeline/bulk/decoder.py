@@ -53,8 +53,8 @@ class BulkDecoder:
 
     def samples(self, batch: Packed) -> Samples:
         """Decode the batch into new arrays."""
-        n, octets = len(batch), batch.octets
-        longest = min(int(batch.rows[:, VALUE_SIZE].max(initial=0)), int(self._options[MOST_BYTES]))
+        n, octets, sizes = len(batch), batch.octets, batch.rows[:, VALUE_SIZE]
+        longest = int(sizes.max(initial=0, where=sizes <= self._options[MOST_BYTES]))
         starts, times, lengths = np.zeros(n + 1, np.int64), np.empty(n), np.empty(n, np.int64)
         room = min(n * self._usual_width, len(octets) // 2) + _SPARE_READINGS
         names, readings = np.empty(room, np.int64), np.empty(room)
