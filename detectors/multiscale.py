@@ -125,5 +125,5 @@ class Multiscale(Detector):
 
 
 def _run(slots: Slots, slot_of: Ints, samples: Float32s, *, in_reference: bool) -> Scores:
-    scratch = np.empty(samples.shape[1] + layout.relation_count(samples.shape[1]))
+    scratch = multiscale.scratch_for(samples.shape[1])
     return packing.run(multiscale.step_all, slots, slot_of, samples, in_reference, scratch)

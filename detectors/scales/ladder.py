@@ -16,10 +16,13 @@ from detectors.scales.layout import LANES, MEMORIES, REACH, RUNGS
 from detectors.vectors import (
     filled,
     greater,
+    greatest,
     if_greater,
     lane_at,
+    lesser,
     load,
     multiply_add,
+    part,
     root,
     shifted,
     store,
@@ -27,6 +30,8 @@ from detectors.vectors import (
 
 LONG_MEMORY = 1000.0
 """Of the estimates of noise and variance."""
+RISING_PRIOR, FALLING_PRIOR = 20, 100
+"""The weight of a feature's noise before any values. It is slow to fall."""
 
 _RATES = 1 / MEMORIES
 _SINGLE_RATES, _SINGLE_MEMORIES = _RATES.astype(np.float32), MEMORIES.astype(np.float32)
@@ -97,13 +102,15 @@ class Reading(NamedTuple):
 
 
 @inlined
-def feed(ladder: Any, value: float) -> None:
-    """Update the averages. Until one has seen its memory's worth, it is a plain mean."""
+def feed(ladder: Any, value: float) -> Any:
+    """The updated averages. Until one has seen its memory's worth, it is a plain mean."""
     ladder.count += 1
     averages = load(ladder.averages, 0, RUNGS)
     rates = greater(load(_SINGLE_RATES, 0, RUNGS), filled(np.float32(1) / ladder.count, RUNGS))
     moves = filled(np.float32(value), RUNGS) - averages
-    store(ladder.averages, 0, multiply_add(moves, rates, averages))
+    averages = multiply_add(moves, rates, averages)
+    store(ladder.averages, 0, averages)
+    return averages
 
 
 @inlined
@@ -125,39 +132,38 @@ def climb(
 ) -> Reading:
     """Take a value. All lanes are worked at once, as vectors."""
     zero, one, memory, plain = _all(0), _all(1), _lanes(_SINGLE_MEMORIES), _lanes(expected)
-    were_positive, calm = if_greater(_gaps(ladder), zero, one, zero), ladder.evidence < _CALM
-    feed(ladder, value)
-    gap, live, shown = _gaps(ladder), _lanes(ladder.live), _lanes(ladder.used)
+    were_positive = if_greater(_gaps(load(ladder.averages, 0, RUNGS)), zero, one, zero)
+    live, shown = _lanes(ladder.live), _lanes(ladder.used)
+    gap = _gaps(feed(ladder, value))
+    calm = if_greater(_all(_CALM), _all(ladder.evidence), one, zero)
     # A change must not raise its own bar: what a gap teaches counts once the gap has closed, and
     # no other lane is suspicious.
-    closed = if_greater(gap, zero, one - were_positive, were_positive) * _all(calm)
+    closed = if_greater(gap, zero, one - were_positive, were_positive) * calm
     rate = greater(greater(closed, _all(in_reference)), _lanes(_LEAKS))
     shown = multiply_add(live - shown, rate, shown)
     store(ladder.used, 0, shown)
 
-    weight = _lesser(_all(facts.readings), _all(LONG_MEMORY) + _all(8) * memory)
+    weight = lesser(_all(facts.readings), _all(LONG_MEMORY) + _all(8) * memory)
     error = plain * root(_all(2) * memory / weight)
     variance = _variances(shown, plain, error, caution, facts)
-    square = gap * gap * _all(1 / facts.noise)
-    evidences = square / (_all(2) * variance)
-    explained = (plain + _all(_BEYOND_DOUBT) * error) / shown
-    best, lane, restless = 0.0, caution.first_lane, 0.0
-    for k in range(caution.first_lane, LANES):
-        evidence: float = np.float64(lane_at(evidences, k))
-        if facts.heavy and caution.unbounded and evidence > best:
-            evidence = min(evidence, _by_outliers(lane_at(square, k), MEMORIES[k], facts))
-        best, lane = (evidence, k) if evidence > best else (best, lane)
-        if k < _RESTLESS_LANES:
-            restless = max(restless, 1.0 - lane_at(explained, k))
+    square, first_memory = gap * gap / _all(facts.noise), _all(MEMORIES[caution.first_lane])
+    evidences = if_greater(first_memory, memory, zero, greater(square / (_all(2) * variance), zero))
+    strongest, lane = greatest(evidences)
+    best: float = np.float64(strongest)
+    if caution.unbounded and facts.heavy:
+        best, lane = _strongest_by_outliers(evidences, square, facts)
+    explained, least = (plain + _all(_BEYOND_DOUBT) * error) / shown, np.float32(1)
+    for k in range(caution.first_lane, _RESTLESS_LANES):
+        least = min(least, lane_at(explained, k))
 
     most = _all(_MOST_TAUGHT_BY_REFERENCE if in_reference else _MOST_TAUGHT)
-    taught = live + (_lesser(square, most * greater(live, plain)) - live) / (
+    taught = live + (lesser(square, most * greater(live, plain)) - live) / (
         weight + _all(4) * memory
     )
-    taught = if_greater(_all(MEMORIES[caution.first_lane]), memory, live, taught)
+    taught = if_greater(first_memory, memory, live, taught)
     store(ladder.live, 0, if_greater(_all(ladder.count), _all(2) * memory, taught, live))
     ladder.evidence = min(best, 2 * _CALM)
-    return Reading(best, lane, restless, np.float64(lane_at(variance, LANES - 1)))
+    return Reading(best, lane, 1 - np.float64(least), np.float64(lane_at(variance, LANES - 1)))
 
 
 @inlined
@@ -169,10 +175,24 @@ def _variances(shown: Any, plain: Any, error: Any, caution: Caution, facts: Fact
     own = excess = greater(shown - plain - _all(_CHANCE) * error, _all(0))
     for _ in range(caution.first_lane, LANES - 1):
         excess = greater(own, _lanes(_INHERITED) * unknown * shifted(excess))
-    tails = _all(_TAIL_ALLOWANCE * math.sqrt(facts.heavy)) * _lanes(_ROOT_RATES)
-    variance = greater(shown, plain) * (_all(1) + tails) + _all(caution.wander_weight) * excess
+    variance = greater(shown, plain)
+    if facts.heavy:
+        tails = _all(_TAIL_ALLOWANCE * math.sqrt(facts.heavy)) * _lanes(_ROOT_RATES)
+        variance = variance * (_all(1) + tails)
+    variance = variance + _all(caution.wander_weight) * excess
     floor = _all(caution.restless_floor * facts.restless + 0.2 * caution.young_floor)
     return variance + (floor + _all(2 * caution.young_floor) * unknown)
+
+
+@inlined
+def _strongest_by_outliers(evidences: Any, squares: Any, facts: Facts) -> tuple[float, int]:
+    best, lane = 0.0, 0
+    for k in range(LANES):
+        evidence: float = np.float64(lane_at(evidences, k))
+        if evidence > best:
+            evidence = min(evidence, _by_outliers(lane_at(squares, k), MEMORIES[k], facts))
+        best, lane = (evidence, k) if evidence > best else (best, lane)
+    return best, lane
 
 
 @inlined
@@ -185,8 +205,8 @@ def _by_outliers(square: float, memory: float, facts: Facts) -> float:
 
 
 @inlined
-def _gaps(ladder: Any) -> Any:
-    return _lanes(ladder.averages) - load(ladder.averages, REACH, LANES)
+def _gaps(averages: Any) -> Any:
+    return part(averages, 0, LANES) - part(averages, REACH, LANES)
 
 
 @inlined
@@ -200,11 +220,6 @@ def _all(value: float) -> Any:
 
 
 @inlined
-def _lesser(a: Any, b: Any) -> Any:
-    return if_greater(a, b, b, a)
-
-
-@inlined
 def surprise(square: float, heavy: float) -> float:
     """The evidence in one innovation with this square, under Student's t with tails so heavy."""
     if not heavy:
@@ -214,7 +229,9 @@ def surprise(square: float, heavy: float) -> float:
 
 
 @inlined
-def track_noise(noise: float, deviation: float, count: float) -> float:
-    """A feature's mean square about its recent mean, after one more. It is slow to fall."""
-    change = deviation * deviation - noise
-    return noise + change / min(count + (20 if change > 0 else 100), LONG_MEMORY / 2)
+def track_noise(ladder: Any, value: float) -> float:
+    """Update a feature's mean square about its recent mean. Returns that, or 1 if it is less."""
+    change = (np.float32(value) - ladder.averages[3]) ** 2 - ladder.noise
+    prior = np.float32(RISING_PRIOR if change > 0 else FALLING_PRIOR)
+    ladder.noise += change / min(ladder.count + prior, np.float32(LONG_MEMORY / 2))
+    return float(max(ladder.noise, 1.0))

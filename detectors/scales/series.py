@@ -9,6 +9,7 @@ from detectors.compiled import inlined
 from detectors.dependence import LAGS
 from detectors.scales.ladder import LONG_MEMORY, Caution, Facts, climb, feed, surprise
 from detectors.scales.layout import LANES, MEMORIES, RUNGS
+from detectors.vectors import doubled, lane_sum, load, shifted, store, with_first
 
 SETTLING = 20
 """Samples after an alert that are learned from and not watched."""
@@ -16,6 +17,27 @@ JUMP, ANCHOR = -1, LANES
 """Evidence that is not from a lane of the ladder."""
 OUTLYING = 3.5
 """An innovation of more deviations than this waits for the next, and is compressed."""
+
+NOTE = np.dtype(
+    [
+        ("innovation", np.float64),  # in units, as are the next three
+        ("tame", np.float64),  # the same, compressed
+        ("jump", np.float64),  # the innovation before, if this reading has borne it out
+        ("level", np.float64),
+        ("heavy", np.float64),  # its excess kurtosis
+        ("widest", np.float64),  # the variance that its level's slowest lane was judged by
+        ("spread", np.float64),  # the value for its spread's ladder
+        ("noise", np.float64),  # of those values
+        ("unrest", np.float64),  # from 0 to 1
+        ("of_level", np.float64),  # evidence, as is the next
+        ("of_spread", np.float64),
+        ("level_lane", np.int32),
+        ("spread_lane", np.int32),
+        ("creep", np.int32),  # whether the anchor gave `of_level`, and not the lane
+        ("fresh", np.int32),  # whether it has an innovation to use
+    ]
+)
+"""What the stages of one step hand on about a series. Unless it is `fresh`, the rest is stale."""
 
 _LEVEL = Caution(
     first_lane=0, wander_weight=2.0, young_floor=0.08**2, restless_floor=0.35**2, unbounded=True
@@ -34,19 +56,17 @@ _KEPT_RATIOS = 0.4, 1.6
 
 
 @inlined
-def observe(
-    s: Any, fit: Any, ladder: Any, reading: float, in_reference: bool
-) -> tuple[float, float, int]:
-    """The innovation in units, or NaN if there is none to use; the evidence; and its lane."""
+def observe(s: Any, fit: Any, ladder: Any, reading: float, note: Any) -> bool:
+    """Whether there is an innovation to use. If so, it is noted, with the level and any jump."""
     if s.unbroken <= fit.order and not s.excited and abs(reading - _last(s)) > _SPIKE:
         s.excited = 1  # too early to predict, so it is doubted by its distance alone
-        return math.nan, 0.0, JUMP
+        return False
     if not s.unbroken and ladder.count:
         for j in range(RUNGS):  # a stream may start anywhere in its usual range
             ladder.averages[j] = fit.follow[j] * reading / s.unit
     predicted, deviation = _predict(s, fit, reading), s.unit * math.sqrt(s.noise)
     # Across a gap, dependent readings are predicted less well.
-    slack = math.sqrt(max((s.gap + 1) / fit.pace, 1.0)) if fit.order else 1.0
+    slack = math.sqrt((s.gap + 1) / fit.pace) if s.gap + 1 > fit.pace and fit.order else 1.0
     s.gap, jump = 0, 0.0
     if s.suspect:
         suspect, s.suspect = np.float64(s.suspect), 0
@@ -62,47 +82,65 @@ def observe(
         if outlying and not s.excited and s.unbroken > fit.order:
             s.suspect, s.slack = reading - predicted, slack
             _remember(s, predicted)
-            return math.nan, 0.0, JUMP
+            return False
         s.excited = min(s.excited + 1, _LONGEST_STREAK) if outlying else 0
     _remember(s, reading)
     if s.unbroken <= fit.order:
-        return math.nan, 0.0, JUMP
+        return False
 
-    innovation = (reading - predicted) / (s.unit * slack)
-    tame = _compressed(innovation, s.noise)
+    note.innovation = (reading - predicted) / (s.unit * slack)
+    note.tame, note.jump = _compressed(note.innovation, s.noise), jump
+    note.level = predicted / s.unit + note.tame * slack
+    return True
+
+
+@inlined
+def learn(s: Any, fit: Any, ladder: Any, note: Any) -> None:
+    """Weigh any jump, and then take the innovation into the noise and the drift."""
     s.readings += 1
-    heavy = excess_kurtosis(s)
-    evidence, lane = 0.0, JUMP
-    if jump:
+    note.heavy, note.of_level = excess_kurtosis(s), 0.0
+    if note.jump:
         caution = 1 + max(s.restless, s.restless_spread) / 2
-        evidence = surprise(jump * jump / (caution * max(s.noise, s.recent_noise / 1.3)), heavy)
-    _note_noise(s, fit, innovation)
-    s.drift += tame * s.unit / min(ladder.count + 1, _DRIFT_MEMORY)
-    level = predicted / s.unit + tame * slack
+        noise = caution * max(s.noise, s.recent_noise / 1.3)
+        note.of_level = surprise(note.jump * note.jump / noise, note.heavy)
+    _note_noise(s, fit, note.innovation)
+    s.drift += note.tame * s.unit / min(ladder.count + 1, _DRIFT_MEMORY)
+
+
+@inlined
+def judge_level(s: Any, fit: Any, ladder: Any, note: Any, in_reference: bool) -> None:
+    """Note the evidence in the level's ladder, if it is stronger than that of a jump."""
     known = np.float64(s.noise), np.float64(s.readings), np.float64(s.restless)
-    facts = Facts(*known, heavy, np.float64(fit.persistence), np.float64(s.excited))
-    found = climb(ladder, level, fit.expected, _LEVEL, facts, in_reference)
-    s.restless = found.restless
-    if found.evidence > evidence:
-        evidence, lane = found.evidence, found.lane
+    facts = Facts(*known, note.heavy, np.float64(fit.persistence), np.float64(s.excited))
+    found = climb(ladder, note.level, fit.expected, _LEVEL, facts, in_reference)
+    s.restless, note.widest = found.restless, found.widest
+    note.level_lane = found.lane if found.evidence > note.of_level else JUMP
+    note.of_level = max(note.of_level, found.evidence)
+
+
+@inlined
+def judge_creep(s: Any, fit: Any, ladder: Any, note: Any, in_reference: bool) -> None:
+    """Complete the evidence in the level with that of its distance from the anchor."""
     # Moving averages all follow a slow enough ramp. The anchor follows only a series that wanders.
     drag = 1.0 if ladder.count < LONG_MEMORY else max(fit.persistence, s.restless)
-    s.anchor += (level - s.anchor) * drag / min(ladder.count, _ANCHOR_MEMORY)
+    s.anchor += (note.level - s.anchor) * drag / min(ladder.count, _ANCHOR_MEMORY)
     moved = (np.float64(ladder.averages[LANES]) - s.anchor) ** 2
-    variance = s.noise * (4 * found.widest + _LEAST_CREEP)
+    variance = s.noise * (4 * note.widest + _LEAST_CREEP)
     s.steadiest = min(s.steadiest, variance) if s.steadiest and not in_reference else variance
     creep = moved / (2 * s.steadiest)
-    if creep > evidence:
-        evidence, lane = creep, ANCHOR
-    # A channel with fewer fresh readings has fewer chances of a false alarm.
-    return innovation, evidence + math.log(fit.pace), lane
+    note.creep, note.of_level = creep > note.of_level, max(note.of_level, creep)
+    if fit.pace > 1:  # with fewer fresh readings it has fewer chances of a false alarm
+        note.of_level += math.log(fit.pace)
 
 
 @inlined
 def excess_kurtosis(s: Any) -> float:
     """Beyond what chance, or one outlier, gives."""
     count = min(np.float64(s.readings), 2 * LONG_MEMORY)
-    return float(max(s.kurtosis - 3 - 12 / math.sqrt(count) - _WILDEST**2 / (count + 50), 0.0))
+    excess = max(s.kurtosis - 3, 0.0)
+    if excess * excess * count <= 12**2:  # the usual case, with no root to wait for
+        return 0.0
+    return float(max(excess - 12 / math.sqrt(count) - _WILDEST**2 / (count + 50), 0.0))
 
 
 @inlined
@@ -184,17 +222,13 @@ def _predict(s: Any, fit: Any, reading: float) -> float:
     if not s.unbroken:
         s.past[:] = reading
     s.unbroken += 1
-    predicted = np.float64(s.drift)
-    for j in range(LAGS):
-        predicted += np.float64(fit.lags[j]) * s.past[j]
-    return float(predicted)
+    terms = doubled(load(fit.lags, 0, LAGS)) * doubled(load(s.past, 0, LAGS))
+    return float(s.drift + lane_sum(terms))
 
 
 @inlined
 def _remember(s: Any, value: float) -> None:
-    for j in range(LAGS - 1, 0, -1):
-        s.past[j] = s.past[j - 1]
-    s.past[0] = value
+    store(s.past, 0, with_first(shifted(load(s.past, 0, LAGS)), value))
 
 
 @inlined

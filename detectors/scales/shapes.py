@@ -4,11 +4,14 @@ Each has mean 0 and variance 1 on normal data, and none is correlated with anoth
 three bandwidths: the whole range for spread, and Gaussian kernels of √2 for skew and 1 for a peak.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from detectors.arrays import Floats
 from detectors.compiled import inlined
+from detectors.vectors import filled, load, multiply_add
 
 LIMIT, STEPS = 8.0, 16
 GRID = np.linspace(-LIMIT, LIMIT, int(2 * LIMIT * STEPS) + 1)
@@ -38,18 +41,18 @@ def _table() -> Floats:
 
 
 TABLE = _table()
+FEATURES = TABLE.shape[1]
+
+# For each place in the grid, the values and then their rises to the next.
+_SEGMENTS = np.hstack([TABLE[:-1], np.diff(TABLE, axis=0)]).astype(np.float32).ravel()
 
 
 @inlined
-def shapes_of(innovation: float) -> tuple[float, float, float, float]:
-    """Level, spread, skew and peak."""
+def shapes_of(innovation: float) -> Any:
+    """Level, spread, skew and peak, as a vector."""
     # Written so that NaN, too, has a place in the table.
     place = (min(innovation, LIMIT - 1e-9) + LIMIT) * STEPS if innovation > -LIMIT else 0.0
     i = int(place)
-    far = place - i
-    return (
-        TABLE[i, 0] + far * (TABLE[i + 1, 0] - TABLE[i, 0]),
-        TABLE[i, 1] + far * (TABLE[i + 1, 1] - TABLE[i, 1]),
-        TABLE[i, 2] + far * (TABLE[i + 1, 2] - TABLE[i, 2]),
-        TABLE[i, 3] + far * (TABLE[i + 1, 3] - TABLE[i, 3]),
-    )
+    far, start = filled(np.float32(place - i), FEATURES), 2 * FEATURES * i
+    values, rises = load(_SEGMENTS, start, FEATURES), load(_SEGMENTS, start + FEATURES, FEATURES)
+    return multiply_add(far, rises, values)

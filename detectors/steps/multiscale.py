@@ -1,4 +1,8 @@
-"""The compiled step of `multiscale`. detectors/scales/layout.py has its layouts."""
+"""The compiled step of `multiscale`. detectors/scales/layout.py has its layouts.
+
+A sample goes through stages, and each is done for every series before the next. One series' work
+is a long chain of divisions and roots, and only in short loops can the processor overlap several.
+"""
 
 import math
 from typing import Any
@@ -6,34 +10,38 @@ from typing import Any
 import numpy as np
 
 from detectors.arrays import Bools, Bytes, Float32s, Floats, Ints
-from detectors.compiled import compiled, inlined, prefetch_range
+from detectors.compiled import compiled, inlined, prefetch, prefetch_range
 from detectors.preprocessing.apply import OVERDUE
 from detectors.scales import series as one
+from detectors.scales import slow
 from detectors.scales.ladder import WHITE, Caution, Facts, climb, empty, track_noise
 from detectors.scales.layout import (
-    LANES,
     MEMBERS,
-    MEMORIES,
     POOLED,
     RUNGS,
-    SHAPES,
     Parts,
     Records,
     fits_of,
-    pair_count,
     parts_of,
+    relation_count,
     step_size,
 )
 from detectors.scales.shapes import shapes_of
+from detectors.vectors import filled, lane_at, with_first
 
 HORIZON = 240
 GREATEST_EVIDENCE = 1e6
 
 _SPREAD = Caution(first_lane=1, wander_weight=3.0, young_floor=0.05**2, restless_floor=0.18**2)
 _POOL = Caution(first_lane=1, wander_weight=3.0, young_floor=0.1**2, restless_floor=0.4**2)
-_SHAPE_FLOOR, _PRODUCT_FLOOR, _RESTLESS_FLOOR = 0.03**2, 0.07**2, 0.4**2
-_SLOW = LANES - 1
 _CALM = 4.0
+
+
+def scratch_for(channels: int) -> tuple[Floats, Records, Float32s]:
+    """The working space of `step_all`."""
+    series = channels + relation_count(channels)
+    columns = np.zeros((slow.COLUMNS, slow.column_length(channels)), np.float32)
+    return np.empty(series), np.zeros(series, one.NOTE), columns
 
 
 @compiled
@@ -44,17 +52,17 @@ def step_all(
     batch: tuple[Ints, Float32s],
     out: tuple[Floats, Ints],
     in_reference: bool,
-    scratch: Floats,
+    scratch: tuple[Floats, Records, Float32s],
 ) -> None:
     """The strongest evidence in any lane, as `Detector.step` describes."""
     fitted_row, thresholds, stopped = streams
     slot_of, samples = batch
-    d = samples.shape[1]
+    readings, notes, sheet = scratch[0], scratch[1], slow.sheet_of(scratch[2])
+    d, last = samples.shape[1], len(samples) - 1
     for i in range(len(samples)):
-        slot, coming = slot_of[i], slot_of[min(i + 1, len(samples) - 1)]
-        if coming != slot:
-            prefetch_range(fitted[fitted_row[coming]], 0, step_size(d))
-            prefetch_range(states[coming], 0, states.shape[1])
+        slot, coming, later = slot_of[i], slot_of[min(i + 1, last)], slot_of[min(i + 2, last)]
+        prefetch(fitted_row, later)
+        prefetch(thresholds, later)
         if stopped[slot]:
             continue
         fits, relations, after_reference = fits_of(fitted[fitted_row[slot]], d)
@@ -69,12 +77,25 @@ def step_all(
             header.restarting = restarting
         if header.restarting:
             _restart(state)
-        readings = scratch[: len(fits)]
         overdue = _read(samples[i], relations, readings)
         settling = header.settling > 0
         if settling:
             _settle(state, fits, readings)
-        evidence, span, lead = _watch(state, fits, readings, d, in_reference)
+        # The next stream's rows are fetched in pieces: few cache lines can be on their way at once.
+        ahead, piece = states[coming], states.shape[1] // 4
+        prefetch_range(fitted[fitted_row[coming]], 0, step_size(d))
+        _observe(state, fits, readings, notes)
+        prefetch_range(ahead, 0, piece)
+        _judge_levels(state, fits, notes, in_reference)
+        prefetch_range(ahead, piece, 2 * piece)
+        sums, present, restless = _take_shapes(state, fits, notes, sheet, d)
+        prefetch_range(ahead, 2 * piece, 3 * piece)
+        _judge_spreads(state, fits, notes, sheet, in_reference)
+        prefetch_range(ahead, 3 * piece, len(ahead))
+        slow.enter_pairs(sheet, d)
+        of_pool = _pool(state, sums, present, restless, in_reference)
+        slow.take_values(state.slow, sheet)
+        evidence, span, lead = _strongest(state, fits, notes, sheet, d, of_pool)
         if settling:
             evidence, span = 0.0, 1.0
         else:
@@ -144,63 +165,68 @@ def _settle(state: Parts, fits: Records, readings: Floats) -> None:
 
 
 @inlined
-def _watch(
-    state: Parts, fits: Records, readings: Floats, d: int, in_reference: bool
-) -> tuple[float, float, int]:
-    """The strongest evidence, its span, and from 1 the series whose spread gave it, if any did.
+def _observe(state: Parts, fits: Records, readings: Floats, notes: Records) -> None:
+    """Note which series have an innovation, and learn from those."""
+    for c in range(len(notes)):
+        s, note = state.series[c], notes[c]
+        if math.isnan(readings[c]):
+            s.gap, note.fresh = s.gap + 1, False
+        else:
+            note.fresh = one.observe(s, fits[c], state.levels[c], readings[c], note)
+    for c in range(len(notes)):
+        if notes[c].fresh:
+            one.learn(state.series[c], fits[c], state.levels[c], notes[c])
 
-    Leaves each channel's bounded score in `readings`.
-    """
-    best, span, lead = 0.0, 1.0, 0
-    present, restless, sums = 0, 0.0, (0.0, 0.0, 0.0, 0.0)
-    for c in range(len(fits)):
-        s, fit, ladder = state.series[c], fits[c], state.spreads[c]
-        reading, readings[c], s.evidence = readings[c], math.nan, 0
-        if math.isnan(reading):
-            s.gap += 1
+
+@inlined
+def _judge_levels(state: Parts, fits: Records, notes: Records, in_reference: bool) -> None:
+    """Note the evidence in each level."""
+    for c in range(len(notes)):
+        if notes[c].fresh:
+            one.judge_level(state.series[c], fits[c], state.levels[c], notes[c], in_reference)
+    for c in range(len(notes)):
+        if notes[c].fresh:
+            one.judge_creep(state.series[c], fits[c], state.levels[c], notes[c], in_reference)
+
+
+@inlined
+def _take_shapes(
+    state: Parts, fits: Records, notes: Records, sheet: slow.Sheet, d: int
+) -> tuple[Any, int, float]:
+    """The sums of the channels' shapes, how many have any, and the sum of their unrest."""
+    sums, present, restless = filled(np.float32(0), POOLED), 0, 0.0
+    for c in range(len(notes)):
+        s, fit, ladder, note = state.series[c], fits[c], state.spreads[c], notes[c]
+        if not note.fresh:
+            if c < d:
+                slow.enter_nothing(sheet, c)
             continue
-        z, evidence, lane = one.observe(s, fit, state.levels[c], reading, in_reference)
-        if math.isnan(z):
-            continue
-        age, of_spread = one.span_of(lane, state.levels[c].count, fit.pace), False
-        level, spread, skew, peak = shapes_of(z)
-        unrest = _unrest(s, fit)
-        ladder.noise = track_noise(ladder.noise, spread - ladder.averages[3], ladder.count)
-        heavy = one.excess_kurtosis(s)
-        facts = Facts(max(ladder.noise, 1.0), np.float64(s.readings), unrest, heavy, 0.0, 0.0)
-        found = climb(ladder, spread, WHITE, _SPREAD, facts, in_reference)
-        s.restless_spread = found.restless
-        if found.evidence > evidence:
-            evidence, of_spread = found.evidence, True
-            age = one.span_of(found.lane, ladder.count, fit.pace)
+        shapes, unrest = shapes_of(note.innovation), _unrest(s, fit)
+        note.spread, note.unrest, note.heavy = lane_at(shapes, 1), unrest, one.excess_kurtosis(s)
+        note.noise = track_noise(ladder, note.spread)
         if c < d:
-            lanes, floor = state.slow[SHAPES * c :], _RESTLESS_FLOOR * unrest
-            shape = max(
-                _slow(lanes[0], skew, ladder.count, floor + _SHAPE_FLOOR),
-                _slow(lanes[1], peak, ladder.count, floor + _SHAPE_FLOOR),
-                _slow(lanes[2], level * s.score, ladder.count, floor + _PRODUCT_FLOOR),
-            )
-            if shape > evidence:
-                evidence, of_spread = shape, False
-                age = one.span_of(_SLOW, ladder.count, fit.pace)
-            s.score = readings[c] = level
+            slow.enter_shapes(sheet, c, shapes, s.score, ladder.count + 1, unrest)
+            s.score = sheet.scores[c] = lane_at(shapes, 0)
             if not fit.order:  # against the reference itself, with no drift taken out
-                level = shapes_of(z + (s.drift / s.unit))[0]
-            sums = sums[0] + level, sums[1] + spread, sums[2] + skew, sums[3] + peak
-            present, restless = present + 1, restless + unrest
-        if s.muted:
-            s.muted, evidence = s.muted - (evidence < _CALM), 0.0
-        s.evidence = min(evidence, GREATEST_EVIDENCE)
-        if evidence > best:
-            best, span, lead = evidence, age, (c + 1) * of_spread
-    if present > 1:
-        evidence, age = _pool(state, sums, present, restless / present, in_reference)
-        if evidence > best:
-            best, span, lead = evidence, age, 0
-        evidence, age = _pairs(state, fits, readings[:d])
-        if evidence > best:
-            best, span, lead = evidence, age, 0
-    return best, span, lead
+                level = lane_at(shapes_of(note.innovation + s.drift / s.unit), 0)
+                shapes = with_first(shapes, level)
+            sums, present, restless = sums + shapes, present + 1, restless + unrest
+    return sums, present, restless
+
+
+@inlined
+def _judge_spreads(
+    state: Parts, fits: Records, notes: Records, sheet: slow.Sheet, in_reference: bool
+) -> None:
+    """Note the evidence in each spread, and put on the sheet what the pairs need of it."""
+    for c in range(len(notes)):
+        s, ladder, note = state.series[c], state.spreads[c], notes[c]
+        if note.fresh:
+            facts = Facts(note.noise, np.float64(s.readings), note.unrest, note.heavy, 0.0, 0.0)
+            found = climb(ladder, note.spread, WHITE, _SPREAD, facts, in_reference)
+            note.of_spread, note.spread_lane, s.restless_spread = found[:3]
+            sheet.ages[c], sheet.paces[c] = ladder.count, fits[c].pace
+            sheet.unrests[c] = _unrest(s, fits[c])
 
 
 @inlined
@@ -211,55 +237,61 @@ def _unrest(s: Any, fit: Any) -> float:
 
 @inlined
 def _pool(
-    state: Parts, sums: tuple[float, ...], present: int, restless: float, in_reference: bool
+    state: Parts, sums: Any, present: int, restless: float, in_reference: bool
 ) -> tuple[float, float]:
-    """Changes too small to see in one channel, but common to many."""
-    best, span, header = 0.0, 1.0, state.header[0]
+    """The evidence and span of changes too small to see in one channel, but common to many."""
+    if present < 2:
+        return 0.0, 1.0
+    best, leader, lane, header = 0.0, 0, 0, state.header[0]
     header.samples += 1
-    for j in range(POOLED):
-        ladder, value = state.pooled[j], sums[j] / math.sqrt(present)
-        ladder.noise = track_noise(ladder.noise, value - ladder.averages[3], ladder.count)
-        facts = Facts(max(ladder.noise, 1.0), np.float64(header.samples), restless, 0.0, 0.0, 0.0)
+    values = sums / filled(np.float32(math.sqrt(present)), POOLED)
+    for j in range(len(state.pooled)):
+        ladder, value = state.pooled[j], np.float64(lane_at(values, j))
+        noise = track_noise(ladder, value)
+        facts = Facts(noise, np.float64(header.samples), restless / present, 0.0, 0.0, 0.0)
         found = climb(ladder, value, WHITE, _POOL, facts, in_reference)
         # A sum of few independent terms is skewed, and adds little to what each shows alone.
-        evidence = found.evidence / (1 + (8 if j else 2) * facts.noise / present)
+        evidence = found.evidence / (1 + (8 if j else 2) * noise / present)
         if evidence > best:
-            best, span = evidence, one.span_of(found.lane, ladder.count, 1.0)
-    return best, span
+            best, leader, lane = evidence, j, found.lane
+    return best, one.span_of(lane, state.pooled[leader].count, 1.0)
 
 
 @inlined
-def _pairs(state: Parts, fits: Records, scores: Floats) -> tuple[float, float]:
-    """Changes of correlation."""
-    best, span, d = 0.0, 1.0, len(scores)
-    a, apart = -1, 1
-    for i in range(pair_count(d)):
-        a, apart = (a + 1, apart) if a + 1 < d else (0, apart + 1)
-        b = a + apart if a + apart < d else a + apart - d
-        product = scores[a] * scores[b]
-        if math.isnan(product):
+def _strongest(
+    state: Parts,
+    fits: Records,
+    notes: Records,
+    sheet: slow.Sheet,
+    d: int,
+    of_pool: tuple[float, float],
+) -> tuple[float, float, int]:
+    """The strongest evidence, its span, and from 1 the series whose spread gave it, if any did."""
+    of_pair, count, pace = slow.weigh_pairs(sheet, d)
+    best, leader = 0.0, 0
+    for c in range(len(notes)):
+        s, note = state.series[c], notes[c]
+        if not note.fresh:
+            s.evidence = 0
             continue
-        first, second = state.series[a], state.series[b]
-        count = max(
-            min(state.spreads[a].count / fits[b].pace, state.spreads[b].count / fits[a].pace), 1.0
-        )
-        unrest = max(_unrest(first, fits[a]), _unrest(second, fits[b]))
-        floor = _RESTLESS_FLOOR * unrest + _PRODUCT_FLOOR
-        evidence = _slow(state.slow[SHAPES * d + i], product, count, floor)
-        first.evidence = max(first.evidence, evidence)
-        second.evidence = max(second.evidence, evidence)
+        evidence, in_pairs = max(note.of_level, note.of_spread), 0.0
+        if c < d:
+            evidence, in_pairs = max(evidence, slow.shape_evidence(sheet, c)), sheet.against[c]
+        if s.muted:
+            s.muted, evidence = s.muted - (evidence < _CALM), 0.0
+        s.evidence = max(min(evidence, GREATEST_EVIDENCE), in_pairs)
         if evidence > best:
-            best, span = evidence, one.span_of(_SLOW, count, max(fits[a].pace, fits[b].pace))
-    return best, span
-
-
-@inlined
-def _slow(lane: Any, value: float, count: float, floor: float) -> float:
-    """A ladder's slowest lane alone."""
-    plain = 1 / count
-    lane.fast += (value - lane.fast) * max(1 / MEMORIES[_SLOW], plain)
-    lane.slow += (value - lane.slow) * max(1 / MEMORIES[RUNGS - 1], plain)
-    gap = np.float64(lane.fast) - lane.slow
-    evidence = gap * gap / (2 * max(lane.noise, 1.0) * (WHITE[_SLOW] + floor))
-    lane.noise = track_noise(lane.noise, value - lane.fast, count)
-    return float(evidence)
+            best, leader = evidence, c
+    if of_pair > max(best, of_pool[0]):
+        return of_pair, one.span_of(slow.LANE, count, pace), 0
+    if of_pool[0] > best:
+        return of_pool[0], of_pool[1], 0
+    if not best:
+        return 0.0, 1.0, 0
+    note, pace = notes[leader], np.float64(fits[leader].pace)
+    if best == note.of_level:
+        lane = one.ANCHOR if note.creep else note.level_lane
+        return best, one.span_of(lane, state.levels[leader].count, pace), 0
+    of_spread = best == note.of_spread
+    lane = note.spread_lane if of_spread else slow.LANE
+    return best, one.span_of(lane, state.spreads[leader].count, pace), (leader + 1) * of_spread

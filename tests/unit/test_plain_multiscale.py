@@ -116,6 +116,40 @@ def test_scores_equal_the_plain_ones_when_a_ramp_mutes_a_relation():
     assert plain.series[D].own.muted > 0
 
 
+def wide(rng, channels):
+    """A reference, and samples in which the ends of the ring of channels come to agree."""
+    rows = rng.standard_normal((500, channels)).astype(np.float32)
+    rows[350:, -1] = rows[350:, 0]
+    rows[rng.random(rows.shape) < 0.1] = np.nan
+    return np.split(rows, [300])
+
+
+every_width = pytest.mark.parametrize("channels", [1, 2, 4, 7, 8, 9, 17])
+
+
+@every_width
+def test_scores_equal_the_plain_ones_however_channels_fill_vectors(channels):
+    rng = np.random.default_rng(channels)
+    reference, samples = wide(rng, channels)
+    fitted = DETECTOR.fit(reference, rng)
+    slots, plain = DETECTOR.single(fitted, channels), Stream(fitted, channels)
+    slots.states[0] = DETECTOR.carry_on(fitted, channels)
+    assert_same_scores(slots, plain, samples)
+
+
+@every_width
+def test_working_space_carries_nothing_from_one_sample_to_the_next(channels):
+    rng = np.random.default_rng(channels)
+    reference, samples = wide(rng, channels)
+    fitted, slot_of = DETECTOR.fit(reference, rng), np.zeros(len(samples), np.int64)
+    together, apart = DETECTOR.single(fitted, channels), DETECTOR.single(fitted, channels)
+    scores = DETECTOR.step(together, slot_of, samples)
+    singly = [DETECTOR.step(apart, slot_of[:1], sample[None]) for sample in samples]
+    assert scores.statistic.tolist() == [one.statistic[0] for one in singly]
+    assert scores.span.tolist() == [one.span[0] for one in singly]
+    assert together.states.tobytes() == apart.states.tobytes()
+
+
 def test_channel_that_is_missing_through_many_alerts_comes_back_sound():
     reference, samples = drawn("autoregressive")
     fitted = DETECTOR.fit(reference, np.random.default_rng(0))
