@@ -101,7 +101,7 @@ class TablePartition:
             and self._has("num-entries-active-mem-table", "num-immutable-mem-table")
         )
         options = WriteOptions()
-        options.disable_wal = self._has_unlogged
+        options.disable_wal = self._has_unlogged  # type: ignore[method-assign,assignment]
         with self._using() as db:
             db.write(batch, options)
 
