@@ -16,6 +16,7 @@ from threading import get_ident
 from typing import Any
 
 import numba
+from numba.core.caching import _cache_log
 from numba.core.serialize import dumps
 
 _ROOT = Path(__file__).parents[1]
@@ -36,12 +37,15 @@ class KernelFiles:
             content = self._path(key).read_bytes()
             if content[:16] == self._seal(content[16:]):
                 saved_key, code = pickle.loads(content[16:])
-                return code if saved_key == key else None
+                if saved_key == key:
+                    _cache_log("[cache] data loaded for %s", self._name)
+                    return code
         return None
 
     def save(self, key: Any, code: Any) -> None:
         """A full disk costs only a compilation at the next start."""
         path, content = self._path(key), dumps((key, code))
+        _cache_log("[cache] data saved for %s", self._name)
         partial = path.with_suffix(f".{os.getpid()}-{get_ident()}")
         try:
             partial.write_bytes(self._seal(content) + content)

@@ -66,9 +66,9 @@ def test_batches_start_only_on_request_and_come_again_after_a_seek_back(app, pla
     assert app.committed(place.topic) == 0
 
 
-def test_slow_agent_gets_every_record_in_order(app, place, monkeypatch):
+def test_slow_agent_gets_every_record_in_order_and_holds_up_the_fetches(app, place, monkeypatch):
     monkeypatch.setattr(unpacking, "_BATCHES_A_PART", 1)
-    offsets = []
+    offsets, ahead = [], []
 
     async def slow(batch):
         await asyncio.sleep(0.02)
@@ -81,10 +81,13 @@ def test_slow_agent_gets_every_record_in_order(app, place, monkeypatch):
         producer.flush()
         async with member(app, place, slow) as (group, _):
             await group.deliver_from(place, 0)
-            await until(lambda: len(offsets) >= 200, group)
+            while len(offsets) < 200:
+                await until(lambda seen=len(offsets): len(offsets) > seen, group)  # noqa: B008
+                ahead.append(group._thread._next_offsets[place] - len(offsets))
 
     asyncio.run(scenario())
     assert offsets == list(range(200))
+    assert max(ahead) <= 3 * (bridge._BATCHES_A_ROUND + bridge._QUEUED_BATCHES + 2)
 
 
 def test_raw_log_gives_committed_records_and_names_an_offset_that_is_gone(app, place):

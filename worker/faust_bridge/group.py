@@ -174,7 +174,7 @@ class Group:
             async for event in stream.events():
                 await self._guarded(self._on_batch(event.message.batch))
 
-        app.agent(app.topic(topic, maxsize=_QUEUED_BATCHES, **raw), name=f"watch.{topic}")(agent)
+        app.agent(app.topic(topic, **raw), name=f"watch.{topic}")(agent)
         # The id is in the folder's name, so files left by another cluster's changelog go unread.
         return app.Table(
             f"{topic[:100]}-{watched.changelog_id}",
@@ -226,6 +226,7 @@ def _application(settings: Settings) -> Any:
         TableManager=_Tables,
         datadir=settings.data_dir.absolute(),
         store="rocksdb://",
+        stream_buffer_maxsize=_QUEUED_BATCHES,  # a topic's own `maxsize` does not reach its agent
         stream_recovery_delay=0,
         stream_wait_empty=False,
         table_standby_replicas=0,  # a standby can drop a changelog record

@@ -4,7 +4,7 @@ import numpy as np
 
 from detectors.arrays import Bytes, Ints
 from detectors.compiled import compiled, viewing
-from worker.pipeline.growth import reaching
+from worker.pipeline.growth import reaching, zeros
 
 _AT, _SIZE = range(2)
 _SLACK = 4096
@@ -51,7 +51,7 @@ class Blobs:
 
     def _repack(self, wanted: int) -> None:
         self._end, self._unused = self._end - self._unused, 0
-        packed = np.zeros(2 * (self._end + _padded(wanted)) + _SLACK, np.uint8)
+        packed = zeros((2 * (self._end + _padded(wanted)) + _SLACK,), self.store[1].dtype)
         _move(self.store[0], self.store[1].view(np.int64), packed.view(np.int64))
         self.store = self.store[0], packed
 
