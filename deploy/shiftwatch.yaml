@@ -1,6 +1,7 @@
 # An example. docs/configuration.md lists every key.
 bootstrap: localhost:9092
 data_dir: shiftwatch-data
+memory_limit: 2GiB
 
 # For a secured cluster; see docs/security.md. Any of these turns TLS on.
 # security:

@@ -43,6 +43,10 @@ class Worker(NamedTuple):
     def wait_until_ready(self) -> None:
         self.process.wait_until(lambda: self.probe("/readyz"), "become ready")
 
+    def longest_pause(self) -> float:
+        """Of its event loop, in seconds. It must have been stopped."""
+        return float(re.findall(r"the longest pause .* was (\S+) s", self.process.output)[-1])
+
     def stop(self) -> Counter[str]:
         """End it cleanly, and give its counts."""
         self.process.stop()

@@ -27,6 +27,7 @@ class Learning(NamedTuple):
     answers: list[float]
     """The seconds that each probe of /healthz took; infinity if it failed."""
     rejoins: int
+    longest_pause: float
 
 
 class Fleets:
@@ -97,5 +98,6 @@ class Fleets:
             raise MeasurementError(f"{samples} samples were sent, but the counts are {counts}")
         fleet = Fleet(deployment, worker.process.peak())
         assignments = worker.process.output.count("watching ")
-        self.learning[fleet] = Learning(seconds, answers, max(len(rolls), assignments) - 1)
+        rejoins = max(len(rolls), assignments) - 1
+        self.learning[fleet] = Learning(seconds, answers, rejoins, worker.longest_pause())
         return fleet

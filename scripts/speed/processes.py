@@ -14,7 +14,7 @@ ROOT = Path(__file__).parents[2]
 
 _PROC = Path("/proc")
 _TICKS = os.sysconf("SC_CLK_TCK")
-_SESSION, _USER_TICKS, _SYSTEM_TICKS = 3, 11, 12  # in `stat`, after the name
+_PARENT, _USER_TICKS, _SYSTEM_TICKS = 1, 11, 12  # in `stat`, after the name
 _PATIENCE = 900.0
 
 
@@ -108,7 +108,7 @@ class Process:
     def _look(self) -> int:
         resident = peak = 0
         for folder, stat in _stats(_PROC) if self._popen.returncode is None else ():
-            if int(stat[_SESSION]) == self.pid:
+            if self.pid in (int(folder.name), int(stat[_PARENT])):
                 self._cpu[folder.name] = _seconds(stat)
                 with suppress(OSError, KeyError):  # it has just ended
                     lines = (folder / "status").read_text().splitlines()

@@ -1,6 +1,8 @@
 """A partition keeps to its share of memory, and its alerts and states do not show it."""
 
 import asyncio
+import gc
+import weakref
 
 import pytest
 
@@ -52,6 +54,23 @@ def test_shares_and_models_add_up_to_less_than_the_limit():
     allowed = Memory(Settings(memory_limit="64GiB", cached_streams=80))
     share = allowed.share(8, 2**35)
     assert (share.streams, 2**34 < 8 * share.weight < 2**35) == (10, True)
+
+
+def test_limit_that_cannot_be_kept_is_said_once(caplog):
+    allowed = Memory(Settings(memory_limit="1GiB"))
+    allowed.share(8, 0)
+    assert not caplog.messages
+    assert allowed.share(8, 2**30).weight == allowed.share(9, 2**30).weight > 0
+    (said,) = caplog.messages
+    assert "8 partitions and 1024 MiB of calibrated models need 640 MiB more" in said
+
+
+def test_closed_partition_lets_go_of_its_streams():
+    partition, _ = Cluster().start()
+    streams = weakref.ref(partition._pipelines[0].cache.streams)
+    asyncio.run(partition.close())
+    gc.collect()
+    assert streams() is None
 
 
 @pytest.mark.parametrize(

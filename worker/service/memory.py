@@ -1,17 +1,18 @@
 """Sharing `memory_limit` among the partitions."""
 
+import logging
 import math
-import resource
-import sys
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from worker.config.settings import Settings
 from worker.pipeline.pipeline import Pipeline
 
+log = logging.getLogger(__name__)
+
 _MIB = 2**20
-# For the kernels, the clients' buffers, RocksDB, and the copies that a checkpoint makes.
-_WORKER_RESERVE, _PARTITION_RESERVE = 256 * _MIB, 16 * _MIB
+# For Python, the kernels, the clients' buffers, RocksDB, and the copies that a checkpoint makes.
+_WORKER_RESERVE, _PARTITION_RESERVE = 512 * _MIB, 12 * _MIB
 _LEAST_SHARE = 4 * _MIB
 _KEPT, _UNSAVED = 7 / 8, 1 / 8
 
@@ -45,19 +46,23 @@ class Share(NamedTuple):
 
 
 class Memory:
-    """Made before the worker has a partition."""
+    """What the limit leaves for streams."""
 
     def __init__(self, settings: Settings) -> None:
         self._streams = settings.cached_streams or math.inf
-        self._free = settings.memory_limit - _resident_bytes() - _WORKER_RESERVE
+        self._free = settings.memory_limit - _WORKER_RESERVE
+        self._warned = False
 
     def share(self, partitions: int, models_weight: int) -> Share:
         """An equal one for each of so many partitions."""
         weight = (self._free - models_weight) / partitions - _PARTITION_RESERVE
+        if weight < _LEAST_SHARE and not self._warned:
+            self._warned = True
+            log.warning(
+                "memory_limit may be exceeded: %d partitions and %d MiB of calibrated models "
+                "need %d MiB more. Raise it, add workers, or calibrate with --pooled",
+                partitions,
+                models_weight / _MIB,
+                math.ceil((_LEAST_SHARE - weight) * partitions / _MIB),
+            )
         return Share(self._streams / partitions, max(weight, _LEAST_SHARE))
-
-
-def _resident_bytes() -> int:
-    """The most so far."""
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit

@@ -123,6 +123,7 @@ class Partition:
             await self._write(self._marker.models)
             self.abandon()
             self._store.table.close()
+            self._pipelines = []  # their memory is the successor's
 
     def abandon(self) -> None:
         """Score and write nothing more."""

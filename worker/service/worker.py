@@ -1,6 +1,7 @@
 """The worker: opens the partitions that the group assigns, and keeps them checkpointed."""
 
 import asyncio
+import gc
 import logging
 
 from worker.faust_bridge.batch import Batch, Place
@@ -36,7 +37,7 @@ class Worker:
         self.group = Group(context.settings, topics, self._take, self.release)
         self._memory = Memory(context.settings)
         # Beside joining and restoring. With no cache it takes most of a minute, so not on the loop.
-        self._priming = asyncio.create_task(asyncio.to_thread(prime, context.settings.monitors))
+        self._priming = asyncio.create_task(self._prime())
         self._partitions: dict[Place, Partition] = {}
         self._openings: dict[Place, asyncio.Task[None]] = {}
         self._restores = asyncio.Semaphore(_RESTORES_AT_ONCE)
@@ -93,6 +94,10 @@ class Worker:
         while self._partitions:
             self._partitions.popitem()[1].abandon()
 
+    async def _prime(self) -> None:
+        await asyncio.to_thread(prime, self._context.settings.monitors)
+        gc.freeze()  # numba's objects would make each full collection a pause that alerts wait for
+
     async def _take(self, batch: Batch) -> None:
         if partition := self._partitions.get(batch.place):
             self._context.models.poll()
@@ -136,6 +141,7 @@ class Worker:
                 await store.restore(first, end, context.counts)
             start = await resume_point(place, context, self.group, store)
             await asyncio.shield(self._priming)
+            gc.collect()  # the arrays of a closed partition, which hang on cycles
             partition = Partition(place, context, self.group, store, start)
             for step, _ in enumerate(partition.resume(), 1):
                 if not step % _STREAMS_A_TURN:

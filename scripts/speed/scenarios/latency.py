@@ -48,6 +48,7 @@ def measure(fleets: Fleets) -> Iterator[Figure]:
     )
     yield Figure("Sample to alert, p99", float(np.percentile(delays, 99)), "ms", most=250)
     yield Figure("Sample to alert, longest", max(delays), "ms")
+    yield Figure("Longest pause of the event loop", 1000 * worker.longest_pause(), "ms")
 
 
 def produced_at(alert: Alert, sent: Sequence[Sent]) -> float:

@@ -16,7 +16,7 @@ from scripts.speed.figures import MIB, Figure, MeasurementError
 from scripts.speed.fleets import Fleets
 from scripts.speed.keys import key_number
 
-_CAP_MIB, _LEAST_CAP_MIB, _VAST = 2048, 512, "64GiB"
+_CAP_MIB, _LEAST_CAP_MIB, _VAST = 2048, 768, "64GiB"
 _VISIT = 40
 _STEP_BEFORE_THE_END = 3
 _DEVIATIONS = 2.0
