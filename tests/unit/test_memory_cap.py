@@ -13,6 +13,7 @@ from worker.config.loading import load_settings
 from worker.config.settings import Settings
 from worker.errors import UsageError
 from worker.faust_bridge.batch import Batch
+from worker.models.binding import record_key
 from worker.pipeline.packed import Packed
 from worker.service import memory
 from worker.service.memory import Memory, Share
@@ -48,6 +49,27 @@ def test_blocks_and_baselines_are_stored_early_so_that_no_stream_is_evicted():
     (_, most), (capped, most_capped) = run(Share()), run(Share(weight=200_000))
     assert most_capped <= 200_000 < most
     assert capped.counts["streams_evicted"] == 0
+
+
+def test_bank_that_most_streams_have_left_is_freed(monkeypatch, model):
+    monkeypatch.setattr(memory, "_LEAST_SHARE", 0)
+
+    async def life(share):
+        cluster, half = Cluster(), 30 * 60
+        partition, _ = cluster.start()
+        await partition.take(Batch(PLACE, 0, Packed.of(FLEET[:half]), half), Share())
+        for number in range(1, 30):  # all but one leave their baselines
+            cluster.catalog.add(number, record_key("default", b"k%d" % number), model)
+        await partition.take(Batch(PLACE, half, Packed.of(FLEET[half:]), len(FLEET)), share)
+        streams = partition._pipelines[0].cache.streams
+        weight, waste = streams.weight, streams.waste
+        await partition.close()
+        return weight, waste, (cluster.alerts, cluster.states())
+
+    weight, waste, expected = asyncio.run(life(Share()))
+    assert waste > weight / 2
+    _, left, outcome = asyncio.run(life(Share(weight=1.1 * weight)))
+    assert (left, outcome) == (0, expected)
 
 
 def test_shares_and_models_add_up_to_less_than_the_limit():

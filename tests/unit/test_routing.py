@@ -88,6 +88,13 @@ def test_reach_is_short_where_streams_start_or_finish_learning():
     assert 800 < rig.pipeline.reach(batch.part(47 * 400)) < 850
 
 
+def test_reach_is_short_for_wide_streams_however_short_their_messages():
+    rig = Rig(**DEFAULT | {"warmup": 10_000})
+    wide = b"{%b}" % b",".join(b'"c%d":1' % c for c in range(800))
+    rig.process(records([(b"k", wide)]))
+    assert 100 < rig.pipeline.reach(Packed.of(records([(b"k", b'{"c0":1}')] * 5000, 1))) < 200
+
+
 def test_new_edition_reaches_a_stream_on_the_compiled_way(model, raised_model):
     rig, batch = Rig({b"": model}), records(interleaved({"k": series(0, 100)}))
     assert rig.process(batch[:50]) == []

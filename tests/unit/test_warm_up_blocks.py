@@ -6,6 +6,7 @@ import pytest
 
 from tests.support.data import interleaved, series
 from tests.support.pipelines import Rig, edition, records
+from worker.pipeline.shelf import Shelf, Storage
 
 SETTINGS = {"detectors": ["multiscale"], "warmup": 100}
 BATCH = records(interleaved({"k": series(0, 400, [350])}))
@@ -78,3 +79,12 @@ def test_checkpoint_that_is_cut_anywhere_leaves_no_wrong_or_idle_block(model, un
         assert run(restarted, len(BATCH)) == expected != []
         restarted.save()
         assert (table, restarted.counts["corrupt_states"]) == (calm.table, 0)
+
+
+def test_new_block_is_still_found_once_the_tombstone_of_an_old_one_is_stored():
+    shelf = Shelf("default", Storage({}.get))
+    name, block = shelf.send(shelf.block(b"k", 0), b"block")
+    shelf.note_stored([(name, None)])
+    assert shelf.read(name) == block
+    shelf.note_stored([(name, block)])
+    assert shelf.read(name) is None

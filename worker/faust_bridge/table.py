@@ -1,7 +1,9 @@
 """One partition of a Faust table, read and written outside any event."""
 
 import asyncio
+import errno
 import logging
+import os
 import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -148,7 +150,7 @@ class TablePartition:
         shutil.rmtree(self._folder, ignore_errors=True)
 
     def _disk_failure(self, error: Exception) -> ShiftwatchError:
-        return ShiftwatchError(
-            f"the data directory failed: {error}. Nothing is lost: make room, or give the worker "
-            "an empty directory"
-        )
+        advice = "make room, or give the worker an empty directory"
+        if os.strerror(errno.EMFILE) in str(error):
+            advice = "raise `ulimit -Hn` to 100 for each partition, or add workers"
+        return ShiftwatchError(f"the data directory failed: {error}. Nothing is lost: {advice}")

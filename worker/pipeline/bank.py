@@ -68,6 +68,11 @@ class Bank:
         """The bytes of memory that its streams use."""
         return len(self._slots) * self._slot_bytes + self._lanes.fits.weight
 
+    @property
+    def waste(self) -> int:
+        """The bytes of memory in free slots, which only a stream of its kind can use."""
+        return (self._slots.end - len(self._slots)) * self._slot_bytes + self._lanes.fits.waste
+
     def add(self, panel: Panel, saved: list[bytes] | None = None) -> int:
         """The slot of a new stream, or of one that `save` stored. ValueError if it does not fit."""
         if saved is None:

@@ -28,6 +28,15 @@ class Banks:
         """The bytes of memory that their streams use."""
         return sum(bank.weight for bank in self._banks.values())
 
+    @property
+    def waste(self) -> int:
+        """As `Bank.waste`."""
+        return sum(bank.waste for bank in self._banks.values())
+
+    def most_wasteful(self) -> int | None:
+        """A bank's number."""
+        return max(self._banks, key=lambda number: self._banks[number].waste, default=None)
+
     def number_of(self, bank: Bank) -> int:
         """The bank's number, while it has a stream."""
         return self._number_of[bank]

@@ -45,6 +45,11 @@ class StreamCache:
         """As `coldest`: those whose blocks or baseline take memory until they are saved."""
         return self._dirty_among(self.streams.unsaved_rows)
 
+    @property
+    def stragglers(self) -> list[bytes]:
+        """As `coldest`, for `evict_stragglers`."""
+        return self._dirty_among(self.streams.stragglers)
+
     def take(self, key: bytes, edition: Edition) -> Stream:
         """The key's stream, to be put back. One whose state is damaged starts afresh."""
         if (row := self.streams.index.find(key)) != NOWHERE:
@@ -127,7 +132,13 @@ class StreamCache:
 
     def evict(self, keep: int) -> None:
         """Drop the clean among all but the latest `keep`. All that was saved must be stored."""
-        rows = self._coldest(keep)
+        self._evict(self._coldest(keep))
+
+    def evict_stragglers(self) -> None:
+        """As `evict`, to free a bank that most of its streams have left."""
+        self._evict(self.streams.stragglers)
+
+    def _evict(self, rows: Ints) -> None:
         rows = rows[~self.streams.rows["dirty"][rows]]
         for row in rows.tolist():
             self._drop(self.streams.at(row))

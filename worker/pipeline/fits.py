@@ -30,6 +30,11 @@ class Fits:
         """The bytes of memory that the rows in use take."""
         return len(self._numbers) * self._row_bytes
 
+    @property
+    def waste(self) -> int:
+        """The bytes of memory that rows have used, and no longer do."""
+        return self._numbers.end * self._row_bytes - self.weight
+
     def take(self, panel: Panel) -> int:
         """The panel's row, for one more stream."""
         if (row := self._rows.get(panel)) is None:

@@ -74,6 +74,17 @@ class Roster(Mapping[bytes, Stream]):
         return sum(part.weight for part in parts) + self.rows.nbytes + self.unsaved_bytes
 
     @property
+    def waste(self) -> int:
+        """As `Bank.waste`."""
+        return self._banks.waste
+
+    @property
+    def stragglers(self) -> Ints:
+        """The rows of the streams that keep the most wasteful bank alive."""
+        rows = self.index.rows()
+        return rows[np.flatnonzero(self.rows["bank"][rows] == self._banks.most_wasteful())]
+
+    @property
     def unsaved_rows(self) -> Ints:
         """Those that `unsaved_bytes` belong to."""
         return np.fromiter(self._unsaved, np.int64)

@@ -25,6 +25,7 @@ _SAMPLES, _REPEATS, _UNKNOWN, _DOUBTED = range(4)
 
 # What a record costs, roughly, in usual ones.
 _UNUSUAL, _LOAD, _FIT, _TURN = 10, 40, 500, 8192
+_USUAL_WIDTH = 16
 
 
 class Streams(NamedTuple):
@@ -51,13 +52,18 @@ def reach(streams: Streams, octets: Bytes, records: Ints) -> int:
             continue
         stream = streams.rows[row]
         cost += _UNUSUAL * (not stream.following)
+        widths = 0
+        if stream.layout != NOWHERE:
+            widths = len(blob(streams.layouts, stream.layout)) // (8 * _USUAL_WIDTH)
+        cost += widths
         if stream.bank == WARMING:
             # The count starts again at each call, for which the first offset stands.
             if stream.foreseen_at != records[0, OFFSET]:
                 stream.foreseen_at, stream.foreseen = records[0, OFFSET], 0
             stream.foreseen += 1
             warmed = stream.warmed + stream.foreseen
-            cost += _FIT if warmed == streams.warmup else _UNUSUAL * (not warmed % BLOCK_ROWS)
+            cost += _UNUSUAL * (not warmed % BLOCK_ROWS)
+            cost += _FIT * (1 + widths) * (warmed == streams.warmup)
     return taken
 
 

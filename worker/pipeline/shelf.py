@@ -62,5 +62,6 @@ class Shelf:
 
     def note_stored(self, changes: Iterable[Change]) -> None:
         """Note that the table has these."""
-        for name, _ in changes if self._in_transit else ():
-            self._in_transit.pop(name, None)
+        for name, value in changes if self._in_transit else ():
+            if value is not None:  # a new block may follow the tombstone of an old one
+                self._in_transit.pop(name, None)

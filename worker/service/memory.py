@@ -14,7 +14,7 @@ _MIB = 2**20
 # For Python, the kernels, the clients' buffers, RocksDB, and the copies that a checkpoint makes.
 _WORKER_RESERVE, _PARTITION_RESERVE = 512 * _MIB, 12 * _MIB
 _LEAST_SHARE = 4 * _MIB
-_KEPT, _UNSAVED = 7 / 8, 1 / 8
+_KEPT, _UNSAVED, _SLACK = 7 / 8, 1 / 8, 1 / 16
 
 
 class Share(NamedTuple):
@@ -32,16 +32,25 @@ class Share(NamedTuple):
         """Whether it is time to store the blocks and baselines that wait for a checkpoint."""
         return sum(p.cache.streams.unsaved_bytes for p in pipelines) > _UNSAVED * self.weight
 
+    def is_wasted(self, pipelines: Sequence[Pipeline]) -> bool:
+        """Whether free slots overfill it, as when most streams have moved to another kind."""
+        rosters = [pipeline.cache.streams for pipeline in pipelines]
+        unused = max(self._room(pipelines) - sum(roster.weight for roster in rosters), 0)
+        allowed = unused + _SLACK * self.weight + _LEAST_SHARE
+        return sum(roster.waste for roster in rosters) > allowed
+
     def keeps(self, pipelines: Sequence[Pipeline]) -> list[int]:
         """How many streams each pipeline may keep, so that the next eviction is some way off."""
         fraction = self._fraction_that_fits(pipelines)
         fraction = 1 if fraction >= 1 else _KEPT * fraction
         return [int(fraction * len(pipeline.cache.streams)) for pipeline in pipelines]
 
+    def _room(self, pipelines: Sequence[Pipeline]) -> float:
+        return max(self.weight - sum(p.fixed_weight for p in pipelines), _LEAST_SHARE)
+
     def _fraction_that_fits(self, pipelines: Sequence[Pipeline]) -> float:
         rosters = [pipeline.cache.streams for pipeline in pipelines]
-        room = max(self.weight - sum(p.fixed_weight for p in pipelines), _LEAST_SHARE)
-        by_weight = room / max(sum(roster.weight for roster in rosters), 1)
+        by_weight = self._room(pipelines) / max(sum(roster.weight for roster in rosters), 1)
         return min(by_weight, self.streams / max(sum(map(len, rosters)), 1))
 
 

@@ -167,7 +167,8 @@ class Partition:
     async def _make_room(self, share: Share) -> None:
         # A checkpoint under way is storing what crowds the memory already.
         crowded = share.is_crowded(self._pipelines) and not self._lock.locked()
-        if not crowded and not share.is_exceeded(self._pipelines):
+        wasted = share.is_wasted(self._pipelines)
+        if not (crowded or wasted or share.is_exceeded(self._pipelines)):
             return
         caches = [pipeline.cache for pipeline in self._pipelines]
         async with self._lock:
@@ -176,6 +177,10 @@ class Partition:
             with self._abandoned_on_error():
                 if crowded:
                     await self._writer.spill([(c, c.laden) for c in caches], self._marker)
+                if wasted:
+                    cache = max(caches, key=lambda cache: cache.streams.waste)
+                    await self._writer.spill([(cache, cache.stragglers)], self._marker)
+                    cache.evict_stragglers()
                 keeps = list(zip(caches, share.keeps(self._pipelines), strict=True))
                 await self._writer.spill([(c, c.coldest(keep)) for c, keep in keeps], self._marker)
                 for cache, keep in keeps:

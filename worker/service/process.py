@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import resource
 import signal
 from contextlib import closing, suppress
 from pathlib import Path
@@ -21,10 +22,12 @@ log = logging.getLogger(__name__)
 # Together under the 30 s that Kubernetes grants by default.
 _LAST_CHECKPOINT_SECONDS = 20.0
 _LEAVE_SECONDS = 5.0
+_OPEN_FILES = 2**20
 
 
 def run_worker(settings: Settings) -> None:
     """Run until SIGTERM or SIGINT, and end with a checkpoint. An error ends it without one."""
+    _allow_open_files()
     context, pulse = Context.connect(settings), Pulse()
     with closing(context.models), serving_probes(settings, pulse):
         _require_writable(settings.data_dir)
@@ -64,6 +67,17 @@ async def _serve(context: Context, pulse: Pulse) -> None:
         worker.abandon()
         with suppress(TimeoutError):
             await asyncio.wait_for(worker.group.stop(), _LEAVE_SECONDS)
+
+
+def _allow_open_files() -> None:
+    """RocksDB keeps some tens open for each partition, and the usual soft limit is 1,024."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else hard
+    while 0 <= soft < wanted:
+        with suppress(ValueError, OSError):  # macOS allows fewer than it says
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+            return
+        wanted //= 2
 
 
 def _require_writable(folder: Path) -> None:
