@@ -4,6 +4,7 @@ import asyncio
 from contextlib import asynccontextmanager
 
 import pytest
+from aiokafka.consumer import consumer, fetcher
 from confluent_kafka import Producer
 
 from tests.support.broker import free_ports
@@ -20,6 +21,17 @@ async def until(condition, *groups):
             for group in groups:
                 await group.check()
             await asyncio.sleep(0.05)
+
+
+@pytest.fixture(autouse=True)
+def stock_aiokafka_afterwards(monkeypatch):
+    """The bridge replaces these for the whole process, in which other tests read with aiokafka."""
+    for module, name in (
+        (consumer, "Fetcher"),
+        (fetcher, "MemoryRecords"),
+        (fetcher, "PartitionRecords"),
+    ):
+        monkeypatch.setattr(module, name, getattr(module, name))
 
 
 @pytest.fixture

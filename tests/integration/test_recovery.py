@@ -108,7 +108,7 @@ def test_group_error_ends_the_worker(app):
 def test_sigterm_ends_a_worker_that_is_still_waiting_to_join(app):
     flags, patient = ("--topic", app.topic("sensors")), {"session_timeout": 80}
     app.start(*flags, **patient).wait_for_log("watching").kill()
-    waiting = app.start(*flags, **patient).wait_for_log("joining the group")
+    waiting = app.start(*flags, data_dir="other", **patient).wait_for_log("joining the group")
 
     def rebalancing():
         group = app.admin.describe_consumer_groups([app.app_id])[app.app_id].result()

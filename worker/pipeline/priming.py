@@ -31,3 +31,7 @@ def prime(monitors: tuple[Monitor, ...]) -> None:
         pipeline.process(part, lambda _: {})
         table.update(pipeline.cache.save(b"key"))
         pipeline.cache.evict(keep=0)
+
+
+if __name__ == "__main__":
+    prime((Monitor(),))
