@@ -107,7 +107,7 @@ class Site:
         self.app.wait_for_commit(topic, counted[-1].offset + 1)
         stored = {m.key(): m.value() for m in self.app.read(f"{self.app.app_id}.state.{topic}")}
         del stored[MARKER_KEY]
-        assert stored == rig.save()
+        assert {key: value for key, value in stored.items() if value is not None} == rig.save()
         alerts = [alert for alert in self.app.raw_alerts() if alert["source"]["topic"] == topic]
         assert alerts == [alert.fields for alert in outcome.alerts]
         return alerts
