@@ -102,6 +102,52 @@ def test_slow_agent_gets_every_record_in_order_and_holds_up_the_fetches(app, pla
     assert max(ahead) <= 3 * (bridge._BATCHES_A_ROUND + bridge._QUEUED_BATCHES + 2)
 
 
+@pytest.mark.parametrize("in_a_batch", [10, 100])
+def test_slow_partitions_take_short_turns_whatever_the_producers_batches(app, in_a_batch):
+    topic, sizes, offsets = app.topic("sensors", 3), [], [[], [], []]
+
+    async def slow(batch):
+        await asyncio.sleep(0.15)
+        sizes.append(len(batch.records))
+        offsets[batch.place.partition] += [record.offset for record in batch.records]
+
+    async def scenario():
+        producer = Producer({"bootstrap.servers": app.bootstrap, "batch.num.messages": in_a_batch})
+        for i in range(600):
+            producer.produce(topic, bytes(1000), b"k", partition=i % 3)
+        producer.flush()
+        async with member(app, Place(topic, 0), slow) as (group, _):
+            for partition in range(3):
+                await group.deliver_from(Place(topic, partition), 0)
+            await until(lambda: sum(sizes) >= 600, group)
+
+    asyncio.run(scenario())
+    assert offsets == [list(range(200))] * 3
+    assert max(sizes) <= 100
+
+
+def test_with_no_backlog_a_fetch_waits_until_the_agent_has_room(app, place):
+    sizes, free, held = [], asyncio.Event(), bridge._QUEUED_BATCHES + 2
+
+    async def blocked(batch):
+        await free.wait()
+        sizes.append(len(batch.records))
+
+    async def scenario():
+        async with member(app, place, blocked) as (group, _):
+            await group.deliver_from(place, 0)
+            for sent in range(1, held + 4):
+                app.send(place.topic, [(b"k", b"1")])
+                taken = min(sent, held)
+                await until(lambda n=taken: group._thread._next_offsets[place] == n, group)
+                await asyncio.sleep(0.2)
+            free.set()
+            await until(lambda: sum(sizes) == held + 3, group)
+
+    asyncio.run(scenario())
+    assert sizes == [1] * held + [3]
+
+
 def test_raw_log_gives_committed_records_and_names_an_offset_that_is_gone(app, place):
     async def scenario():
         app.send(place.topic, [(b"k", b"1")] * 5)

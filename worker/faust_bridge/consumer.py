@@ -17,6 +17,7 @@ from faust.types import TP, ConsumerMessage
 
 from worker.faust_bridge.batch import Batch, Place
 from worker.faust_bridge.fetcher import IDLE_WAIT_MS, PartFetcher
+from worker.faust_bridge.portion import Portion
 from worker.faust_bridge.succession import Succession
 from worker.pipeline.packed import Packed
 
@@ -37,6 +38,7 @@ class BatchThread(AIOKafkaConsumerThread):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self.portion = Portion()
         self._next_offsets: dict[TP, int] = {}
 
     async def run(self, call: Coroutine[Any, Any, Result]) -> Result:
@@ -72,7 +74,7 @@ class BatchThread(AIOKafkaConsumerThread):
                 TP(*tp): [Batch(Place(*tp), self._next_offsets.pop(tp), Packed.of([]), None)]
                 for tp in gone
             }
-        consumer._fetcher.pace(is_busy=bool(fetched))
+        consumer._fetcher.pace(self.portion.size, is_busy=bool(fetched))
         batches: dict[TP, list[Any]] = {}
         for tp in fetched.keys() & self._next_offsets.keys():
             for records, end in fetched[tp]:
@@ -85,6 +87,8 @@ class BatchThread(AIOKafkaConsumerThread):
         """Start or restart a partition's batches, unless it has just been taken away."""
         consumer, tp = self._ensure_consumer(), TopicPartition(*place)
         if tp in consumer.assignment():
+            self.portion.start_small()
+            consumer._fetcher.pace(self.portion.size, is_busy=False)
             consumer.seek(tp, offset)
             self._next_offsets[TP(*place)] = offset
             consumer._fetcher.wanted = self._next_offsets.keys()

@@ -45,8 +45,15 @@ class _Parts:
             yield part
 
 
+def _is_behind(partition: Any) -> bool:
+    return bool(partition.has_valid_position and partition.position < (partition.lso or 0))
+
+
 class PartFetcher(fetcher.Fetcher):  # type: ignore[misc]
-    """Holds at most one answer of each broker, and asks for the next as soon as that is taken."""
+    """Holds at most one answer of each broker, and fetches ahead only while there is a backlog.
+
+    Without one, an early answer would be small, and its records would age while it waits.
+    """
 
     wanted: Collection[Any] = ()
     """The partitions to fetch. Each must have been given a position."""
@@ -67,12 +74,19 @@ class PartFetcher(fetcher.Fetcher):  # type: ignore[misc]
         consumer.Fetcher, fetcher.MemoryRecords, fetcher.PartitionRecords = cls, _Fetched, _Parts
         compile_now()
 
-    def pace(self, *, is_busy: bool) -> None:
+    def pace(self, portion: int, *, is_busy: bool) -> None:
         """While records flow, let the broker gather some: a batch has a cost whatever its size."""
+        self._max_partition_fetch_bytes = portion
         self._fetch_min_bytes = _WORTH_A_FETCH if is_busy else 1
         self._fetch_max_wait_ms = _BUSY_WAIT_MS if is_busy else IDLE_WAIT_MS
 
+    def _create_fetch_waiter(self) -> Any:
+        self._notify(self._wait_consume_future)
+        return super()._create_fetch_waiter()
+
     def _get_actions_per_node(self, assignment: Any) -> Any:
         tps = [tp for tp in assignment.tps if tp in self.wanted]
+        if not (self._fetch_waiters or any(_is_behind(assignment.state_value(tp)) for tp in tps)):
+            tps = []
         view = SimpleNamespace(tps=tps, state_value=assignment.state_value)
         return super()._get_actions_per_node(view)

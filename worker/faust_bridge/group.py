@@ -1,6 +1,7 @@
 """The Faust application: group membership, an agent and a table for each sensor topic."""
 
 import asyncio
+import time
 from collections.abc import Awaitable, Callable, Coroutine, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple, cast
@@ -172,7 +173,9 @@ class Group:
 
         async def agent(stream: Any) -> None:
             async for event in stream.events():
-                await self._guarded(self._on_batch(event.message.batch))
+                batch, began = event.message.batch, time.monotonic()
+                await self._guarded(self._on_batch(batch))
+                self._thread.portion.note(len(batch.records.octets), time.monotonic() - began)
 
         app.agent(app.topic(topic, **raw), name=f"watch.{topic}")(agent)
         # The id is in the folder's name, so files left by another cluster's changelog go unread.
