@@ -1,5 +1,6 @@
 """From producing a change's deciding sample to consuming its alert, at half the top rate."""
 
+import time
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 
@@ -31,9 +32,10 @@ def measure(fleets: Fleets) -> Iterator[Figure]:
     with deployment.running() as (worker, progress):
         deployment.catch_up(worker, progress)
         with deployment.alerts() as alerts:
-            sent = [feed.send(feed.in_turn(0))]
+            sent, slowest = [feed.send(feed.in_turn(0))], 0.0
             for due in paced(rate, seconds, _TICK):
                 sent.append(feed.send(feed.in_turn(due)))
+                slowest = max(slowest, time.monotonic() - sent[-1].time)
                 worker.process.check()
             deployment.catch_up(worker, progress)
             worker.stop()
@@ -48,7 +50,7 @@ def measure(fleets: Fleets) -> Iterator[Figure]:
     )
     yield Figure("Sample to alert, p99", float(np.percentile(delays, 99)), "ms", most=250)
     yield Figure("Sample to alert, longest", max(delays), "ms")
-    yield Figure("Longest pause of the event loop", 1000 * worker.longest_pause(), "ms")
+    yield Figure("The broker's slowest answer to a write", 1000 * slowest, "ms")
 
 
 def produced_at(alert: Alert, sent: Sequence[Sent]) -> float:
