@@ -24,6 +24,8 @@ def measure(fleets: Fleets) -> Iterator[Figure]:
     yield Figure("Kernels loaded from the cache", output.count("[cache] data loaded"), least=1)
     yield Figure("Kernels compiled", output.count("[cache] data saved"), most=0)
 
+    stored = sum(path.stat().st_size for path in deployment.disk().rglob("*") if path.is_file())
+    yield Figure("The data directory", stored / MIB, "MiB")
     shutil.rmtree(deployment.disk())
     yield Figure("The changelog", deployment.cluster.size(deployment.changelog) / MIB, "MiB")
     yield Figure(f"{feed.keys:,} keys, onto an empty disk", _restart(deployment)[0], "s", most=30)
