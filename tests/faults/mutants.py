@@ -35,9 +35,9 @@ def slices_in_order(*names):
 def commit_first():
     write = Checkpointer.write
 
-    async def early(writer, caches, marker):
+    async def early(writer, caches, marker, pace):
         await writer._ownership.advance(marker.position)
-        await write(writer, caches, marker)
+        await write(writer, caches, marker, pace)
 
     Checkpointer.write = early
 

@@ -33,8 +33,9 @@ class World:
         start = Marker("", 0, self.catalog.version, 0)
         self.partition = partition_in(self, Monitor(topics=["sensors"]), start)
 
-    def take(self, start, end):
-        return self.partition.take(Batch(PLACE, start, Packed.of(RECORDS[start:end]), end), Share())
+    def take(self, start, end, share=None):
+        batch = Batch(PLACE, start, Packed.of(RECORDS[start:end]), end)
+        return self.partition.take(batch, share or Share())
 
     def close(self):
         pass
@@ -177,6 +178,38 @@ def test_scoring_during_a_sliced_checkpoint_is_neither_committed_nor_unconfirmed
     assert Marker.from_bytes(world.stored[MARKER_KEY]).position == 10
     later_states = [i for i, step in enumerate(world.steps) if step == "send log"][1:]
     assert world.steps.index("confirm alerts") < later_states[0]
+
+
+def test_spread_checkpoint_rests_between_slices_and_ends_by_itself(world, monkeypatch):
+    monkeypatch.setattr(checkpoint, "_UNHURRIED_SLICE_BYTES", 1)
+    run(world.take(0, 10), world.partition.checkpoint(0.05))
+    assert world.steps.count("rocksdb") > 1
+    assert world.steps[-1] == "commit 10"
+
+
+@pytest.mark.parametrize("cause", ["close", "models", "eviction", "crowding"])
+def test_spread_checkpoint_hurries_for_whatever_needs_its_end(
+    world, monkeypatch, raised_model, cause
+):
+    monkeypatch.setattr(checkpoint, "_UNHURRIED_SLICE_BYTES", 1)
+
+    async def scenario():
+        await world.take(0, 10)
+        spread = asyncio.create_task(world.partition.checkpoint(3600))
+        await asyncio.sleep(0.01)
+        await world.take(10, 20)
+        assert "rocksdb" in world.steps
+        assert "commit 10" not in world.steps
+        if cause == "models":
+            world.catalog.add(7, b"default/", raised_model)
+        monkeypatch.setattr(Share, "is_crowded", lambda *_: cause == "crowding")
+        share = Share(streams=1) if cause == "eviction" else Share()
+        async with asyncio.timeout(60):
+            await (world.partition.close() if cause == "close" else world.take(20, 30, share))
+            await spread
+
+    run(scenario())
+    assert "commit 10" in world.steps
 
 
 def test_error_in_a_batch_stops_even_a_checkpoint_under_way(world):

@@ -7,9 +7,12 @@ from worker.pipeline.cache import StreamCache
 from worker.service.marker import MARKER_KEY, Marker
 from worker.service.outbox import Outbox
 from worker.service.ownership import Ownership
+from worker.service.pace import Pace
 from worker.service.store import PartitionLostError, Store
 
 _SLICE_BYTES = 2 * 2**20
+# Small slices delay scoring less, but each has its round trips.
+_UNHURRIED_SLICE_BYTES = 384 * 2**10
 _DELETIONS_A_SLICE = 2000
 
 
@@ -23,7 +26,7 @@ class Checkpointer:
         self._ownership = ownership
         self._store = store
 
-    async def write(self, caches: Sequence[StreamCache], marker: Marker) -> None:
+    async def write(self, caches: Sequence[StreamCache], marker: Marker, pace: Pace) -> None:
         """Store the streams that are dirty now, and then `marker`, which must be of now as well.
 
         A crash part of the way through is safe: each state holds the last offset applied to it.
@@ -31,7 +34,7 @@ class Checkpointer:
         last = MARKER_KEY, marker.to_bytes()
         # Copy each stream as late as possible, but choose them all before the first is written.
         plans = [(cache, *cache.begin_checkpoint()) for cache in caches]
-        await self._save([(cache, dirty) for cache, dirty, _ in plans], last)
+        await self._save([(cache, dirty) for cache, dirty, _ in plans], last, pace)
         # 5. The group's offset shows progress, and is never ahead of the marker.
         await self._ownership.advance(marker.position)
         # A state guards its records against repeats, so it goes only once the marker is stored.
@@ -46,20 +49,32 @@ class Checkpointer:
     async def spill(self, plans: Sequence[tuple[StreamCache, list[bytes]]], marker: Marker) -> None:
         """Store just these streams, as a checkpoint that is cut short would, and the old marker."""
         if any(keys for _, keys in plans):
-            await self._save(plans, (MARKER_KEY, marker.to_bytes()))
+            await self._save(plans, (MARKER_KEY, marker.to_bytes()), Pace())
 
     async def repair(self) -> None:
         """Before the first checkpoint: cover the strays that the restore found."""
-        for changes in _slices(self._store.repairs()):
+        for changes in _slices(self._store.repairs(), Pace()):
             await self._ownership.confirm()
             await self._store.append(changes)
 
-    async def _save(self, plans: Sequence[tuple[StreamCache, list[bytes]]], last: Change) -> None:
-        states = (entry for cache, keys in plans for key in keys for entry in cache.save(key))
-        for changes in _slices(states, last):
+    async def _save(
+        self, plans: Sequence[tuple[StreamCache, list[bytes]]], last: Change, pace: Pace
+    ) -> None:
+        saved, total = 0, sum(len(keys) for _, keys in plans)
+
+        def states() -> Iterator[Change]:
+            nonlocal saved
+            for cache, keys in plans:
+                for key in keys:
+                    saved += 1
+                    yield from cache.save(key)
+
+        for changes in _slices(states(), pace, last):
             await self._write_slice(changes)
             for cache, _ in plans:
                 cache.note_stored(changes)
+            if saved < total:
+                await pace.rest(saved / total)
 
     async def _write_slice(self, changes: Sequence[Change]) -> None:
         # 1. A stored state is never scored again, so its alerts must be safe first.
@@ -74,13 +89,14 @@ class Checkpointer:
         self._store.keep(changes)
 
 
-def _slices(changes: Iterable[Change], *last: Change) -> Iterator[list[Change]]:
+def _slices(changes: Iterable[Change], pace: Pace, *last: Change) -> Iterator[list[Change]]:
     taken: list[Change] = []
     size = 0
     for key, value in changes:
         taken.append((key, value))
         size += len(key) + len(value or b"")
-        if size >= _SLICE_BYTES and value is not None:
+        is_full = size >= _SLICE_BYTES or (pace.has_time and size >= _UNHURRIED_SLICE_BYTES)
+        if is_full and value is not None:
             yield taken
             taken, size = [], 0
     if taken or last:

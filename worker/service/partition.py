@@ -2,8 +2,8 @@
 
 import asyncio
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager
 
 from worker.envelope import CorruptError
 from worker.faust_bridge.batch import Batch, Place
@@ -19,6 +19,7 @@ from worker.service.marker import Marker
 from worker.service.memory import Share
 from worker.service.outbox import Outbox
 from worker.service.ownership import Ownership
+from worker.service.pace import Pace
 from worker.service.store import PartitionLostError, Store
 
 log = logging.getLogger(__name__)
@@ -42,6 +43,8 @@ class Partition:
         self._parked = False
         """Whether the marker promises, or is about to, that nothing more has been scored."""
         self._lock = asyncio.Lock()
+        self._pace = Pace()
+        """Of the latest `checkpoint`."""
         self._outbox = Outbox(context, place)
         self._ownership = Ownership(place, group, start.position)
         self._writer = Checkpointer(self._outbox, self._ownership, store)
@@ -102,11 +105,12 @@ class Partition:
             await self._make_room(share)
             await asyncio.sleep(0)
 
-    async def checkpoint(self) -> None:
-        """Make all that has been scored durable. An idle partition is parked."""
+    async def checkpoint(self, seconds: float = 0.0) -> None:
+        """Make all that has been scored durable, over about `seconds`. An idle one is parked."""
+        self._pace = pace = Pace(seconds)
         async with self._lock:
             self._parked = self._position == self._marker.position
-            await self._write(self._marker.models)
+            await self._write(self._marker.models, pace)
 
     async def look_for_strays(self) -> None:
         """Close if another worker has written to the changelog. Opening again repairs that."""
@@ -119,7 +123,7 @@ class Partition:
     async def close(self) -> None:
         """Stop scoring, write a last checkpoint, and release the table."""
         self.closed = True
-        async with self._lock:
+        async with self._lock_soon():
             await self._write(self._marker.models)
             self.abandon()
             self._store.table.close()
@@ -128,6 +132,7 @@ class Partition:
     def abandon(self) -> None:
         """Score and write nothing more."""
         self.closed = self._writer.abandoned = True
+        self._pace.hurry()
 
     async def _score(self, records: Packed, end: int) -> None:
         if not self._ownership.is_certain:
@@ -156,7 +161,7 @@ class Partition:
     async def _prepare(self, version: int) -> None:
         """Store that records are about to be scored, and under which models, before any is."""
         earlier = self._marker.models
-        async with self._lock:
+        async with self._lock_soon():
             self._parked = False
             await self._write(version)
         if self._marker.models != earlier:
@@ -165,13 +170,15 @@ class Partition:
             log.info("%s: new models apply from offset %d", self._place, self._position)
 
     async def _make_room(self, share: Share) -> None:
-        # A checkpoint under way is storing what crowds the memory already.
-        crowded = share.is_crowded(self._pipelines) and not self._lock.locked()
+        crowded = share.is_crowded(self._pipelines)
+        if crowded and self._lock.locked():  # a checkpoint is storing what crowds the memory
+            self._pace.hurry()
+            crowded = False
         wasted = share.is_wasted(self._pipelines)
         if not (crowded or wasted or share.is_exceeded(self._pipelines)):
             return
         caches = [pipeline.cache for pipeline in self._pipelines]
-        async with self._lock:
+        async with self._lock_soon():
             if self.closed:
                 return
             with self._abandoned_on_error():
@@ -186,7 +193,7 @@ class Partition:
                 for cache, keep in keeps:
                     cache.evict(keep)
 
-    async def _write(self, models: int) -> None:
+    async def _write(self, models: int, pace: Pace | None = None) -> None:
         at_rest = self.closed or self._parked
         scored_until = max(self._position, self._scored_until) if at_rest else None
         clocks = {p.monitor.name: clock for p in self._pipelines if (clock := p.clock())}
@@ -194,8 +201,15 @@ class Partition:
         if marker == self._marker or self._writer.abandoned:
             return
         with self._abandoned_on_error():
-            await self._writer.write([pipeline.cache for pipeline in self._pipelines], marker)
+            caches = [pipeline.cache for pipeline in self._pipelines]
+            await self._writer.write(caches, marker, pace or Pace())
             self._marker = marker
+
+    @asynccontextmanager
+    async def _lock_soon(self) -> AsyncIterator[None]:
+        self._pace.hurry()
+        async with self._lock:
+            yield
 
     @contextmanager
     def _abandoned_on_error(self) -> Iterator[None]:

@@ -10,6 +10,8 @@ from worker.service.partition import Partition
 _TICK = 0.05
 # The golden ratio spreads the turns evenly, however many partitions are yet to open.
 _STRIDE = 0.618034
+# A checkpoint is spread over part of its turn, since a crash repeats that time's work as well.
+_OF_A_TURN, _FEWEST_TURNS = 0.6, 3
 
 
 async def keep_checkpoints(partitions: Callable[[], list[Partition]], interval: float) -> None:
@@ -29,7 +31,8 @@ async def keep_checkpoints(partitions: Callable[[], list[Partition]], interval: 
             for partition in present:
                 if due[partition] <= now and partition not in running:
                     due[partition] = now + interval
-                    running[partition] = asyncio.create_task(partition.checkpoint())
+                    seconds = _OF_A_TURN * interval / max(len(present), _FEWEST_TURNS)
+                    running[partition] = asyncio.create_task(partition.checkpoint(seconds))
     finally:
         for task in running.values():
             task.cancel()
