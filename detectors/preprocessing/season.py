@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+import scipy
 
 from detectors.arrays import Floats, Ints
 from detectors.dependence import fit_autoregression, without_spikes
@@ -153,7 +153,8 @@ def _spreads(left: Floats, places: Ints, course: Floats) -> Floats:
     bins, order = len(course), np.argsort(course)
     width = max(bins * _READINGS_FOR_A_SPREAD // len(left), 1)
     parts = np.array([np.bincount(places, weights, bins) for weights in (np.abs(left), None)])
-    sizes, counts = uniform_filter1d(parts[:, order], width, output=np.empty(parts.shape))
+    ordered = parts[:, order]
+    sizes, counts = scipy.ndimage.uniform_filter1d(ordered, width, output=np.empty(parts.shape))
     scales = np.ones(bins)
     if (usual := np.abs(left).mean()) > 0:
         scales[order] = np.where(counts > 1e-9, sizes / np.maximum(counts, 1e-9) / usual, 1)

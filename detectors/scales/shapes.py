@@ -4,10 +4,11 @@ Each has mean 0 and variance 1 on normal data, and none is correlated with anoth
 three bandwidths: the whole range for spread, and Gaussian kernels of √2 for skew and 1 for a peak.
 """
 
+import math
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from detectors.arrays import Floats
 from detectors.compiled import inlined
@@ -34,7 +35,7 @@ def _table() -> Floats:
     fine = np.linspace(-LIMIT, LIMIT, 2000)
     blur = np.exp(-(((GRID[:, None] - fine) / _BLUR) ** 2) / 2)
     # |z| on a normal scale, so that a fall in spread is as plain as a rise.
-    size = np.clip(-ndtri(2 * ndtr(-np.abs(fine))), -3, 4)
+    size = np.clip([-NormalDist().inv_cdf(math.erfc(abs(z) / 2**0.5)) for z in fine], -3, 4)
     level, spread = standard(np.clip(GRID, -2.5, 2.5)), standard(blur @ size / blur.sum(axis=1))
     skew = standard(GRID * np.exp(-(GRID**2) / 2), level)
     return np.column_stack([level, spread, skew, standard(np.exp(-(GRID**2)), spread)])

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 
-from scipy.special import pdtrc
+import scipy
 
 from worker.config.settings import Limits
 from worker.pipeline.alerts import Alert
@@ -140,6 +140,6 @@ def _verdict(changes: int, allowed: float, watched: int) -> str:
     if not changes:
         return f"No change alert in {counted(watched, 'watched sample')}."
     alerts = counted(changes, "change alert")
-    if pdtrc(changes - 1, allowed) < _UNLIKELY:
+    if scipy.special.pdtrc(changes - 1, allowed) < _UNLIKELY:
         return f"{alerts}: more than the false-alarm budget explains."
     return f"{alerts}: no more than the budget allows by chance, so judge each by its chart."
