@@ -212,6 +212,23 @@ def test_spread_checkpoint_hurries_for_whatever_needs_its_end(
     assert "commit 10" in world.steps
 
 
+def test_checkpoint_that_is_abandoned_at_rest_reads_no_more_streams(world, monkeypatch):
+    monkeypatch.setattr(checkpoint, "_UNHURRIED_SLICE_BYTES", 1)
+
+    async def scenario():
+        await world.take(0, 10)
+        spread = asyncio.create_task(world.partition.checkpoint(3600))
+        await asyncio.sleep(0.01)
+        world.steps.clear()
+        for key in (b"k", b"j"):  # as a batch does that fails before it releases them
+            world.partition._pipelines[0].cache.expire(key)
+        world.partition.abandon()
+        await asyncio.wait_for(spread, 60)
+
+    run(scenario())
+    assert world.steps == []
+
+
 def test_error_in_a_batch_stops_even_a_checkpoint_under_way(world):
     world.refused_topic = "alerts"
 

@@ -75,18 +75,22 @@ class Checkpointer:
                 cache.note_stored(changes)
             if saved < total:
                 await pace.rest(saved / total)
+                self._stop_if_abandoned()  # a failed batch may have left the streams half updated
 
     async def _write_slice(self, changes: Sequence[Change]) -> None:
         # 1. A stored state is never scored again, so its alerts must be safe first.
         await self._outbox.confirm()
-        if self.abandoned:
-            raise PartitionLostError("it has been abandoned")
+        self._stop_if_abandoned()
         # 2. A former owner's records would be strays, which the new one has to repair.
         await self._ownership.confirm()
         # 3. The changelog is the truth.
         await self._store.append(changes)
         # 4. RocksDB is a copy of it, and never ahead.
         self._store.keep(changes)
+
+    def _stop_if_abandoned(self) -> None:
+        if self.abandoned:
+            raise PartitionLostError("it has been abandoned")
 
 
 def _slices(changes: Iterable[Change], pace: Pace, *last: Change) -> Iterator[list[Change]]:

@@ -12,6 +12,8 @@ _TICK = 0.05
 _STRIDE = 0.618034
 # A checkpoint is spread over part of its turn, since a crash repeats that time's work as well.
 _OF_A_TURN, _FEWEST_TURNS = 0.6, 3
+# The look for strays waits for it, and must come long before compaction does.
+_MOST_SECONDS = 6.0
 
 
 async def keep_checkpoints(partitions: Callable[[], list[Partition]], interval: float) -> None:
@@ -31,7 +33,8 @@ async def keep_checkpoints(partitions: Callable[[], list[Partition]], interval: 
             for partition in present:
                 if due[partition] <= now and partition not in running:
                     due[partition] = now + interval
-                    seconds = _OF_A_TURN * interval / max(len(present), _FEWEST_TURNS)
+                    turn = interval / max(len(present), _FEWEST_TURNS)
+                    seconds = min(_OF_A_TURN * turn, _MOST_SECONDS)
                     running[partition] = asyncio.create_task(partition.checkpoint(seconds))
     finally:
         for task in running.values():
