@@ -81,7 +81,11 @@ MUTANTS = {
     ),
     "no_changelog": Mutant(no_changelog, ("lose_disk",), WRONG),
     "no_fence": Mutant(no_fence, ("freeze_before_changelog",) * 2, WRONG),
-    "no_rocksdb": Mutant(slices_in_order("alerts", "ownership", "changelog"), ("rest",) * 4, WRONG),
+    "no_rocksdb": Mutant(
+        slices_in_order("alerts", "ownership", "changelog"),
+        ("rest",) * 4,
+        WRONG + "|this is not a Shiftwatch model",  # a stored baseline is read back at an alert
+    ),
     "rocksdb_before_changelog": Mutant(
         slices_in_order("alerts", "ownership", "rocksdb", "changelog"),
         ("kill_before_changelog",) * 6,
