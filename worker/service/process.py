@@ -41,7 +41,7 @@ async def _serve(context: Context, pulse: Pulse) -> None:
     stop = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    worker = Worker(context)
+    worker = Worker(context, pulse)
 
     async def until_stopped() -> None:
         await stop.wait()
@@ -55,7 +55,7 @@ async def _serve(context: Context, pulse: Pulse) -> None:
     log.info("joining the group %s", context.settings.app_id)
     worker.group.start()
     jobs = [until_stopped(), worker.watch(), worker.keep(), worker.guard()]
-    jobs += audit_topics(context), status.report(context.counts), pulse.beat(lambda: worker.ready)
+    jobs += audit_topics(context), status.report(context.counts), pulse.beat()
     tasks = [asyncio.create_task(job) for job in jobs]
     try:
         done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)

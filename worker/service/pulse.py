@@ -2,7 +2,6 @@
 
 import asyncio
 import time
-from collections.abc import Callable
 
 _BEAT = 0.05
 
@@ -21,11 +20,11 @@ class Pulse:
         """Seconds since the last beat."""
         return time.monotonic() - self._latest
 
-    async def beat(self, ready: Callable[[], bool]) -> None:
+    async def beat(self) -> None:
         """Until cancelled."""
         started = False
         while True:
-            self.ready, self._latest = ready(), time.monotonic()
+            self._latest = time.monotonic()
             started |= self.ready
             await asyncio.sleep(_BEAT)
             if started:

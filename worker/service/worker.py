@@ -13,6 +13,7 @@ from worker.service.audit import AUDIT_SECONDS
 from worker.service.context import Context
 from worker.service.memory import Memory
 from worker.service.partition import Partition
+from worker.service.pulse import Pulse
 from worker.service.resume import resume_point
 from worker.service.schedule import keep_checkpoints
 from worker.service.store import Store
@@ -28,8 +29,9 @@ _RESTORES_AT_ONCE = 4  # each remembers the keys that it has met
 class Worker:
     """`watch`, `keep` and `guard` run until they are cancelled or raise, which ends the worker."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, pulse: Pulse) -> None:
         self._context = context
+        self._pulse = pulse
         topics = {
             name: Watched(context.sources[name].id, state.name, state.id, state.partitions)
             for name, state in context.changelogs.items()
@@ -120,6 +122,7 @@ class Worker:
         if not self._stopping:
             for place in (self._unopened() or set()) - self._openings.keys():
                 self._openings[place] = asyncio.create_task(self._open(place))
+        self._pulse.ready = self.ready  # first, so that whoever reads the log finds it true
         if self.ready and not self._announced:
             self._announced = True
             names = ", ".join(map(str, sorted(self._partitions)))
