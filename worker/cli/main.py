@@ -18,6 +18,8 @@ from worker.cli.run import run
 from worker.errors import ShiftwatchError
 from worker.text import printable
 
+log = logging.getLogger(__name__)
+
 
 @click.group(
     commands=[demo, run, calibrate, models, replay, produce, alerts, reset, doctor],
@@ -33,12 +35,9 @@ def main() -> None:
     configure_logging()
     try:
         shiftwatch(prog_name="shiftwatch")
-    except ShiftwatchError as error:
-        click.echo(f"Error: {printable(str(error))}", err=True)
-        exit_now(error.exit_status)
-    except OSError as error:
-        click.echo(f"Error: {printable(str(error))}", err=True)
-        exit_now(1)
+    except (ShiftwatchError, OSError) as error:
+        log.error("Error: %s", printable(str(error)))
+        exit_now(error.exit_status if isinstance(error, ShiftwatchError) else 1)
     except Exception:
-        logging.getLogger(__name__).exception("unexpected error")
+        log.exception("unexpected error")
         exit_now(1)

@@ -199,6 +199,8 @@ class Settings(Section):
     cached_streams: int | None = Field(default=None, ge=1)
     http_host: str = "127.0.0.1"
     http_port: int | None = Field(default=None, ge=1, le=65535)
+    http_streams: bool = False
+    log_format: Literal["auto", "json", "text"] = "auto"
     security: Security = Security()
     limits: Limits = Limits()
     monitors: tuple[Monitor, ...] = Field(default=(Monitor(),), min_length=1)
