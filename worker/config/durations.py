@@ -6,6 +6,8 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, PlainSerializer
 
+from worker.config.form import Form
+
 _MILLISECONDS = {"w": 604_800_000, "d": 86_400_000, "h": 3_600_000, "m": 60_000, "s": 1000, "ms": 1}
 _PART = re.compile(r"([0-9]+(?:\.[0-9]+)?) *(ms|[smhdw]) *")
 _LONGEST = 36_500 * _MILLISECONDS["d"]
@@ -38,5 +40,7 @@ def _exact_text(seconds: float) -> str:
     return f"{Decimal(repr(seconds)):f}s"
 
 
-Duration = Annotated[float, BeforeValidator(parse_duration), PlainSerializer(_exact_text)]
+Duration = Annotated[
+    float, BeforeValidator(parse_duration), PlainSerializer(_exact_text), Form("time")
+]
 """A setting that is written as a text with a unit, and held in seconds."""

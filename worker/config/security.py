@@ -24,18 +24,33 @@ class Security(Section):
     """How every client proves who it is, and checks who the broker is."""
 
     tls: bool | None = None
+    """Encrypt connections. By default they are, if any other key of this section is set."""
     ca_file: Path | None = None
+    """The only authorities to trust, in PEM. By default those of the system's store, which
+    `SSL_CERT_FILE` moves."""
     verify_certificate: bool = True
+    """`false` accepts any certificate for any name."""
     verify_hostname: bool = True
+    """The broker's certificate must name its host: the one in `bootstrap`, and each that the
+    brokers advertise."""
     cert_file: Path | None = None
+    """The client's certificate, followed by any intermediates, in PEM."""
     key_file: Path | None = None
+    """That certificate's key, in PEM. It may be the same file."""
     key_password: SecretStr | None = None
+    """The password of an encrypted key."""
     key_password_file: Path | None = None
+    """A file that holds `key_password`."""
     sasl_mechanism: Mechanism | None = None
+    """Turns SASL on. It needs a username and a password."""
     username: str | None = None
+    """The SASL user."""
     username_file: Path | None = None
+    """A file that holds `username`."""
     password: SecretStr | None = None
+    """The SASL password."""
     password_file: Path | None = None
+    """A file that holds `password`."""
 
     @property
     def uses_tls(self) -> bool:

@@ -1,4 +1,8 @@
-"""Every setting, with its default and its limits."""
+"""Every setting, with its default, its limits and its meaning.
+
+The text under a field is its entry in docs/configuration.md. After a change here or in security.py,
+`python -m scripts.document_settings` rewrites that page's tables.
+"""
 
 import re
 from collections.abc import Sequence
@@ -20,8 +24,9 @@ from detectors import Detector, create
 from detectors.baseline import LEAST_BASELINE_ROWS
 from detectors.reference import require_fault_taker
 from detectors.registry import DEFAULT_DETECTOR
-from detectors.threshold import require_budget
+from detectors.threshold import GREATEST_ARL, LEAST_ARL, require_budget
 from worker.config.durations import Duration, parse_duration
+from worker.config.form import Form
 from worker.config.section import Section
 from worker.config.security import Security
 from worker.config.sizes import Size
@@ -68,9 +73,17 @@ def _season(given: Any) -> float | str | None:
         raise ValueError(f"write auto, none or a length of time: {error}") from None
 
 
-Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]+$", max_length=_LONGEST_TOPIC)]
+Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]+$", max_length=_LONGEST_TOPIC), Form("name")]
 Names = Annotated[tuple[Name, ...], BeforeValidator(listed)]
 Texts = Annotated[tuple[str, ...], BeforeValidator(listed)]
+Budget = Annotated[
+    float | timedelta,
+    PlainValidator(_budget),
+    Form(f"number ≥ {LEAST_ARL}, ≤ {GREATEST_ARL:g}; or time"),
+]
+Season = Annotated[
+    float | Literal["auto"] | None, PlainValidator(_season), Form("`auto`, `none` or time")
+]
 
 
 class DetectorChoice(BaseModel):
@@ -107,28 +120,55 @@ class Monitor(Section):
     """What to watch, how, and within which budget."""
 
     name: Name = "default"
+    """State and models belong to the name."""
     topics: Names = ()
+    """Sensor topics. Monitors may share one."""
     reference_topics: Names = ()
+    """Healthy data, for `calibrate`."""
     fault_topics: Names = ()
+    """[Examples of a known fault](calibration.md#examples-of-a-known-fault), for `calibrate` to
+    aim `l2` at."""
     channels: Texts = ()
+    """Watch only these channels; by default, all. A nested field's path stands for all under it."""
     ignore: Texts = ()
+    """Never watch these channels, or any nested in them."""
     categorical: Texts = ()
+    """Channels that hold [labels](detectors.md#categorical-channels), for `l2`."""
     time_field: str | None = None
+    """A dotted path to the message's time, if it has none of the
+    [usual names](messages.md#sensor-messages)."""
     detectors: Annotated[tuple[DetectorChoice, ...], BeforeValidator(listed)] = (
         DetectorChoice(name=DEFAULT_DETECTOR),
     )
-    arl: Annotated[float | timedelta, PlainValidator(_budget)] = DEFAULT_ARL
+    """One or more [detectors](choosing.md), which share the budget. Each is a name, or
+    `{name: …}` with [parameters](detectors.md)."""
+    arl: Budget = DEFAULT_ARL
+    """The false-alarm budget, as an average run length: the watched samples, or
+    [the time](calibration.md#a-budget-in-time), for each false alarm of a key."""
     warmup: int = Field(default=500, ge=LEAST_BASELINE_ROWS, le=100_000)
+    """The samples that a key with no model learns from."""
     seed: int = Field(default=0, ge=0, lt=2**63)
+    """Seeds the random draws of learning and calibration."""
     pooled: bool = False
+    """`calibrate` makes one model for all keys, in place of one for each."""
     reference_rows: int = Field(default=20_000, ge=100)
-    season: Annotated[float | Literal["auto"] | None, PlainValidator(_season)] = "auto"
+    """A calibrated model uses at most this many rows, the latest."""
+    season: Season = "auto"
+    """The length of a [cycle](preprocessing.md#cycles), such as `1d`."""
     after_alert: Literal["relearn", "hold"] = "relearn"
+    """[`relearn`](calibration.md#after_alert-relearn) takes the new behaviour for normal.
+    [`hold`](calibration.md#after_alert-hold) waits for the old one, and then sends `recovered`."""
     min_effect: float = Field(default=0.0, ge=0)
+    """The least change that [raises an alert](calibration.md#filters), in standard deviations."""
     direction: Literal["both", "up", "down"] = "both"
+    """Which changes of level [raise an alert](calibration.md#filters)."""
     silent_after: Duration | None = None
+    """A stream that [sends nothing](#silence) for this long raises one `silent` alert."""
     expire_after: Duration | None = None
+    """A stream that [sends nothing](#silence) for this long is deleted. At least `silent_after`."""
     muted_keys: Texts = ()
+    """Keys, or case-sensitive glob patterns such as `test-*`. Their streams are watched as usual,
+    and their alerts are counted but not published."""
 
     @model_validator(mode="after")
     def _check_silence(self) -> Self:
@@ -178,32 +218,57 @@ class Limits(Section):
     """Past these, a record goes to the dead-letter topic."""
 
     message_bytes: int = Field(default=2**20, ge=1)
+    """The size of a record's value, uncompressed."""
     channels: int = Field(default=1024, ge=1)
+    """The channels of a message, and of a stream."""
     key_bytes: int = Field(default=1024, ge=1, le=2**15)
+    """The size of a record's key."""
 
 
 class Settings(Section):
     """The whole configuration."""
 
     bootstrap: str | None = None
+    """Kafka brokers, as `HOST:PORT` separated by commas."""
     app_id: Name = "shiftwatch"
+    """The consumer group, and the prefix of the [worker's topics](#topics)."""
     alerts_topic: Name | None = None
+    """Where alerts go; by default, `<app id>.alerts`."""
     manage_topics: bool = True
+    """Create and check the [worker's topics](#topics). If `false` they must exist, and are taken
+    to accept records of 1 MiB."""
     replication_factor: int | None = Field(default=None, ge=1)
+    """For topics that are created; by default, the broker's."""
     broker_timeout: float = Field(default=10.0, gt=0, le=3600)
+    """Seconds to wait for a broker at the start."""
     data_dir: Path = Path("shiftwatch-data")
+    """The folder for RocksDB, one for each worker. If it is lost, it is restored from Kafka."""
     start: Literal["earliest", "latest"] = "earliest"
+    """Where a new app id begins to read."""
     checkpoint_interval: float = Field(default=30.0, gt=0)
+    """Seconds between checkpoints. A crash repeats about this much work, and a longer interval
+    lowers the [changelog's traffic](performance.md#sizing) in proportion. Alerts do not wait for
+    a checkpoint."""
     session_timeout: float = Field(default=15.0, ge=1, le=3600)
-    memory_limit: Size = 2 * 2**30
+    """Seconds until a dead worker's partitions move to the others."""
+    memory_limit: Size = Field(default="2GiB", validate_default=True)
+    """For the whole process. Streams that [do not fit](performance.md#memory) wait in RocksDB,
+    the longest idle first, with no effect on alerts."""
     cached_streams: int | None = Field(default=None, ge=1)
+    """A limit on the number of streams in memory, beside `memory_limit`."""
     http_host: str = "127.0.0.1"
+    """The address that `http_port` is opened on. `0.0.0.0` lets other machines connect."""
     http_port: int | None = Field(default=None, ge=1, le=65535)
+    """Serve [probes and metrics](monitoring.md) on this port; by default, nothing is served."""
     http_streams: bool = False
+    """Also serve the [view of one stream](monitoring.md), to anyone who can reach the port."""
     log_format: Literal["auto", "json", "text"] = "auto"
+    """Of the log of `run`. `auto` is text if standard error is a terminal, and otherwise JSON
+    Lines."""
     security: Security = Security()
     limits: Limits = Limits()
     monitors: tuple[Monitor, ...] = Field(default=(Monitor(),), min_length=1)
+    """What to watch, and how. Each entry is [a monitor](#a-monitor)."""
 
     @classmethod
     def _advice(cls, key: Any) -> str:

@@ -4,6 +4,8 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, ByteSize, TypeAdapter, ValidationError
 
+from worker.config.form import Form
+
 _LEAST = 768 * 2**20
 _BYTES = TypeAdapter(ByteSize)
 
@@ -20,5 +22,5 @@ def _parse(given: object) -> int:
     return size
 
 
-Size = Annotated[int, BeforeValidator(_parse)]
+Size = Annotated[int, BeforeValidator(_parse), Form(f"size ≥ `{_LEAST // 2**20}MiB`")]
 """A worker's memory, held in bytes."""
