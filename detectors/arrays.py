@@ -1,5 +1,7 @@
 """Names for the array types that the library passes around."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,3 +10,5 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Bytes = NDArray[np.uint8]
+Records = NDArray[Any]
+"""Of a structured type. Compiled code reads their fields as attributes, and Python by name."""

@@ -84,7 +84,7 @@ def learn_panel(
 
 @lru_cache(maxsize=256)
 def _gaussian_threshold(detector: Detector, channels: int, rows: int, arl: float) -> float:
-    run = _simulation([detector], rows, channels)
+    run = gaussian_runs([detector], rows, channels)
     return simulate_threshold(detector, lambda length: run(length)[0], arl, _MOST_SAMPLES)
 
 
@@ -92,14 +92,14 @@ def _gaussian_threshold(detector: Detector, channels: int, rows: int, arl: float
 def _gaussian_shared_arl(
     detectors: tuple[Detector, ...], rows: int, channels: int, arl: float
 ) -> float:
-    return shared_arl(detectors, _simulation(detectors, rows, channels), arl)
+    return shared_arl(detectors, gaussian_runs(detectors, rows, channels), arl)
 
 
-def _simulation(
-    detectors: Sequence[Detector], rows: int, channels: int
+def gaussian_runs(
+    detectors: Sequence[Detector], rows: int, channels: int, seed: int | Sequence[int] = 0
 ) -> Callable[[int], list[Floats]]:
-    """From a length to each detector's statistics on a new stream, after learning from it."""
-    rng = np.random.default_rng(0)
+    """From a length to each detector's statistics on a new stream, after learning from `rows`."""
+    rng = np.random.default_rng(seed)
 
     def run(length: int) -> list[Floats]:
         samples = rng.standard_normal((rows + length, channels), np.float32)

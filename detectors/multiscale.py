@@ -8,6 +8,7 @@ import numpy as np
 from detectors.arrays import Bools, Bytes, Float32s, Floats, Ints
 from detectors.base import Detector, Scores, Slots
 from detectors.compiled import uncompiled
+from detectors.preprocessing.scaling import varies
 from detectors.scales import checks, layout, series
 from detectors.scales.fitting import blank_fit
 from detectors.scales.null import threshold_for
@@ -68,8 +69,7 @@ class Multiscale(Detector):
         return state
 
     def tabled_threshold(self, reference: Float32s, arl: float) -> float:
-        columns = reference.T.copy()  # numpy reduces along a row far sooner
-        varying = np.fmax.reduce(columns, axis=1) > np.fmin.reduce(columns, axis=1)
+        varying = varies(reference.T.copy())  # numpy reduces along a contiguous row far sooner
         return threshold_for(max(int(varying.sum()), 1), len(reference), arl)
 
     def start(self, fitted: Bytes, channels: int) -> Bytes:

@@ -66,7 +66,12 @@ def prepare(
     if season not in ("auto", None):
         require_number("season", season, 1e-3, 1e10)
     traits = Traits({int(column) for column in categorical}, as_times(times, len(rows)), season)
-    return fit_plan(rows, traits, whitens=not all(d.takes_levels for d in detectors))
+    return fit_plan(rows, traits, whitens=need_innovations(detectors))
+
+
+def need_innovations(detectors: Sequence[Detector]) -> bool:
+    """Whether a plan for these detectors must whiten."""
+    return not all(detector.takes_levels for detector in detectors)
 
 
 def seen_by(detector: Detector, prepared: Prepared) -> Float32s:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from detectors import Multiscale
-from detectors.arrays import Floats
+from detectors.baseline import gaussian_runs
 from detectors.scales import null
 from scripts.papers.trials import RunLengths
 
@@ -20,14 +20,8 @@ ARLS = 50, 1000, 10_000, 100_000
 
 def run_lengths(channels: int, rows: int, runs: int, length: int, seed: int = 0) -> RunLengths:
     """Of Gaussian streams, each after a reference of its own."""
-    rng, detector = np.random.default_rng([seed, channels, rows]), Multiscale()
-
-    def run() -> Floats:
-        samples = rng.standard_normal((rows + length, channels), np.float32)
-        samples = (samples - samples[:rows].mean(axis=0)) / samples[:rows].std(axis=0, ddof=1)
-        return detector.statistics(detector.fit(samples[:rows], rng), samples[rows:])
-
-    return RunLengths(run, runs)
+    run = gaussian_runs([Multiscale()], rows, channels, [seed, channels, rows])
+    return RunLengths(lambda: run(length)[0], runs)
 
 
 def _cell(channels: int, rows: int, runs: int) -> list[float]:

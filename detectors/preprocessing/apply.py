@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detectors.arrays import Bools, Bytes, Float32s, Floats, Ints
+from detectors.arrays import Bools, Bytes, Float32s, Floats, Ints, Records
 from detectors.compiled import compiled, inlined, prefetch, prefetch_range, uncompiled
 from detectors.draws import scrambled
 from detectors.preprocessing import cycle
-from detectors.preprocessing.plan import PER_SAMPLE, Plan, Records, Shape, plan_parts, state_parts
+from detectors.preprocessing.plan import PER_SAMPLE, Plan, Shape, plan_parts, state_parts
 from detectors.preprocessing.readings import fresh, is_known_stuck, is_overdue, overdue_sign
 from detectors.preprocessing.whitening import LARGEST_INNOVATION, stand_in, whiten
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from detectors.arrays import Bools, Float32s, Floats
+from detectors.arrays import Bools, Float32s, Floats, Records
 from detectors.compiled import compiled, inlined
-from detectors.preprocessing.plan import SURVEY, Records
+from detectors.preprocessing.plan import SURVEY
 from detectors.preprocessing.season import PRECISION
 
 _GREATEST_VOTE = 100.0

@@ -10,13 +10,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from detectors.arrays import Bytes, Float32s
+from detectors.arrays import Bytes, Float32s, Records
 from detectors.compiled import inlined
 from detectors.dependence import LAGS
-
-Records = NDArray[Any]
 
 PER_SAMPLE, PER_SECOND, PER_TICK = 1, 2, 3
 """How a counter's rate is taken. A tick is a sample that was due, whether or not it came."""

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from detectors.arrays import Floats
+from detectors.arrays import Floats, Records
 from detectors.compiled import inlined
-from detectors.preprocessing.plan import PER_TICK, Records
+from detectors.preprocessing.plan import PER_TICK
 from detectors.preprocessing.scaling import LARGEST_VALUE
 
 _PATIENCE, _GRACE = 3, 20

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detectors.arrays import Bools, Floats, Ints
+from detectors.arrays import Bools, Float32s, Floats, Ints
 from detectors.compiled import compiled
 
 LARGEST_VALUE = 1e100
@@ -43,6 +43,12 @@ def survey(columns: Floats) -> list[Survey]:
     counts = np.empty((len(columns), len(Survey._fields)), np.int64)
     _survey(columns, counts)
     return list(map(Survey._make, counts.tolist()))
+
+
+def varies(columns: Floats | Float32s) -> Bools:
+    """Whether each row of `columns` has two different readings. NaN is none."""
+    found: Bools = np.fmax.reduce(columns, axis=1) > np.fmin.reduce(columns, axis=1)
+    return found
 
 
 def is_absurd(values: Floats) -> Bools:

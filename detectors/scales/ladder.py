@@ -32,7 +32,8 @@ LONG_MEMORY = 1000.0
 """Of the estimates of noise and variance."""
 RISING_PRIOR, FALLING_PRIOR = 20, 100
 """The weight of a feature's noise before any values. It is slow to fall."""
-
+CALM = 4.0
+"""Evidence below this, in nats, gives no cause for suspicion."""
 _RATES = 1 / MEMORIES
 _SINGLE_RATES, _SINGLE_MEMORIES = _RATES.astype(np.float32), MEMORIES.astype(np.float32)
 _ROOT_RATES, _LEAKS = np.sqrt(_SINGLE_RATES), _SINGLE_RATES[REACH:] / 8
@@ -44,7 +45,6 @@ _CHANCE, _BEYOND_DOUBT = 1.0, 2.5
 _TAIL_ALLOWANCE = 0.5
 # `surprise` leaves out a constant of up to this, which a threshold allows for only once.
 _COINCIDENCE = 1.5
-_CALM = 4.0
 _PERSISTENT = 0.6
 _RESTLESS_LANES = 3
 
@@ -135,7 +135,7 @@ def climb(
     were_positive = if_greater(_gaps(load(ladder.averages, 0, RUNGS)), zero, one, zero)
     live, shown = _lanes(ladder.live), _lanes(ladder.used)
     gap = _gaps(feed(ladder, value))
-    calm = if_greater(_all(_CALM), _all(ladder.evidence), one, zero)
+    calm = if_greater(_all(CALM), _all(ladder.evidence), one, zero)
     # A change must not raise its own bar: what a gap teaches counts once the gap has closed, and
     # no other lane is suspicious.
     closed = if_greater(gap, zero, one - were_positive, were_positive) * calm
@@ -162,7 +162,7 @@ def climb(
     )
     taught = if_greater(first_memory, memory, live, taught)
     store(ladder.live, 0, if_greater(_all(ladder.count), _all(2) * memory, taught, live))
-    ladder.evidence = min(best, 2 * _CALM)
+    ladder.evidence = min(best, 2 * CALM)
     return Reading(best, lane, 1 - np.float64(least), np.float64(lane_at(variance, LANES - 1)))
 
 

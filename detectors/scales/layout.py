@@ -10,13 +10,10 @@ A series is a channel, or a relation: what is left of one channel once a few oth
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from detectors.arrays import Bytes
+from detectors.arrays import Bytes, Records
 from detectors.compiled import inlined
 from detectors.dependence import LAGS
-
-Records = NDArray[Any]
 
 RUNGS = 8
 LANES = 5

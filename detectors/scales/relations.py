@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from detectors.arrays import Floats, Ints
+from detectors.arrays import Floats, Ints, Records
 from detectors.compiled import compiled
-from detectors.scales.layout import MEMBERS, RELATION, Records, relation_count
+from detectors.scales.layout import MEMBERS, RELATION, relation_count
 
 _MOST_LEFT = 0.5
 _LEAST_GAIN = 0.2

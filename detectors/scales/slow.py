@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from detectors.arrays import Float32s
+from detectors.arrays import Float32s, Records
 from detectors.compiled import inlined
 from detectors.scales.ladder import FALLING_PRIOR, LONG_MEMORY, RISING_PRIOR, WHITE
-from detectors.scales.layout import LANES, MEMORIES, NEIGHBOURS, SHAPES, Records, pair_count
+from detectors.scales.layout import LANES, MEMORIES, NEIGHBOURS, SHAPES, pair_count
 from detectors.vectors import (
     filled,
     greater,

@@ -9,18 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from detectors.arrays import Bools, Bytes, Float32s, Floats, Ints
+from detectors.arrays import Bools, Bytes, Float32s, Floats, Ints, Records
 from detectors.compiled import compiled, inlined, prefetch, prefetch_range
 from detectors.preprocessing.apply import OVERDUE
 from detectors.scales import series as one
 from detectors.scales import slow
-from detectors.scales.ladder import WHITE, Caution, Facts, climb, empty, track_noise
+from detectors.scales.ladder import CALM, WHITE, Caution, Facts, climb, empty, track_noise
 from detectors.scales.layout import (
     MEMBERS,
     POOLED,
     RUNGS,
     Parts,
-    Records,
     fits_of,
     parts_of,
     relation_count,
@@ -34,7 +33,6 @@ GREATEST_EVIDENCE = 1e6
 
 _SPREAD = Caution(first_lane=1, wander_weight=3.0, young_floor=0.05**2, restless_floor=0.18**2)
 _POOL = Caution(first_lane=1, wander_weight=3.0, young_floor=0.1**2, restless_floor=0.4**2)
-_CALM = 4.0
 
 
 def scratch_for(channels: int) -> tuple[Floats, Records, Float32s]:
@@ -278,7 +276,7 @@ def _strongest(
         if c < d:
             evidence, in_pairs = max(evidence, slow.shape_evidence(sheet, c)), sheet.against[c]
         if s.muted:
-            s.muted, evidence = s.muted - (evidence < _CALM), 0.0
+            s.muted, evidence = s.muted - (evidence < CALM), 0.0
         s.evidence = max(min(evidence, GREATEST_EVIDENCE), in_pairs)
         if evidence > best:
             best, leader = evidence, c

@@ -4,7 +4,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from detectors.arrays import Bools, Float32s, Floats
+from detectors.arrays import Float32s, Floats
+from detectors.preprocessing.scaling import varies
 from worker.models.stream_model import Layout
 from worker.pipeline.channels import Collector
 
@@ -25,14 +26,12 @@ class Pool(Collector):
         return [part for part in np.split(rows, self.starts[1:]) if len(part)]
 
     def table(self) -> tuple[Layout, Floats]:
-        """A channel with one value for each key is an id, and is left too empty to be watched."""
+        """As `Collector.table`, with the ids blanked: channels that have one value for each key."""
         layout, rows = super().table()
-        varies = np.any([_varies(part) for part in self.stretches(rows)], axis=0)
-        ids = _varies(rows) & ~varies
-        rows[0, ids], rows[1:, ids] = 0, np.nan
+        within_a_key = np.any([varies(part.T) for part in self.stretches(rows)], axis=0)
+        ids = varies(rows.T) & ~within_a_key
+        # The layout keeps them, or the worker would count them as unknown. A channel with a lone
+        # reading is fitted as one that is not watched, where one with none would be refused.
+        rows[:, ids] = np.nan
+        rows[0, ids] = 0
         return layout, rows
-
-
-def _varies(rows: Floats) -> Bools:
-    found: Bools = np.fmax.reduce(rows) > np.fmin.reduce(rows)
-    return found

@@ -11,6 +11,7 @@ from detectors import Detector, Model, create
 from detectors.model import Panel
 from detectors.preprocessing.checks import check_plan
 from detectors.preprocessing.plan import Plan, Shape
+from detectors.reference import need_innovations
 from detectors.threshold import LEAST_ARL
 from worker.envelope import Count, Header
 
@@ -78,8 +79,8 @@ class Outline(NamedTuple):
             between = (ends[0], ends[1]) if ends else None
             facts = entry.threshold, header.arl, header.rows, between, header.learned
             parts.append(_Part(detector, place, facts))
-        whitens = not all(detector.takes_levels for detector in detectors)
-        return cls(Shape(d, header.season_bins, whitens), places[0], tuple(parts))
+        shape = Shape(d, header.season_bins, need_innovations(detectors))
+        return cls(shape, places[0], tuple(parts))
 
     def panel(self, sealed: bytes) -> Panel:
         """Its arrays are views of `sealed`. ValueError if they are unsound."""

@@ -6,9 +6,8 @@ A heap's entry is brought up to date only when it falls due, so a sample costs n
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from detectors.arrays import Bytes
+from detectors.arrays import Bytes, Records
 from detectors.compiled import compiled, inlined
 from worker.pipeline.clock import tick
 
@@ -26,8 +25,6 @@ LAST = np.dtype(
 ENTRY = np.dtype([("elapsed", np.float64), ("offset", np.int64), ("row", np.int64)])
 DEADLINE = np.dtype([("after", np.float64), ("through", np.float64), ("size", np.int64)])
 """How long a stream may go unheard, up to which `elapsed` that is dealt with, the heap's size."""
-
-Records = NDArray[Any]
 
 
 class Deadlines(NamedTuple):

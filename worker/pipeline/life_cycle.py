@@ -11,6 +11,7 @@ from detectors.preprocessing.fitting import LEAST_READINGS
 from detectors.preprocessing.plan import Shape
 from detectors.preprocessing.scaling import LARGEST_VALUE
 from detectors.preprocessing.season import LEAST_CYCLES, MOST_BINS
+from detectors.reference import need_innovations
 from worker.config.settings import Limits, Monitor
 from worker.envelope import CorruptError, NewerFormatError
 from worker.models.catalog import Edition
@@ -189,7 +190,7 @@ class LifeCycle:
         d, warmup = len(layout.channels), self._monitor.warmup
         detectors = self._sized
         bins = min(warmup // LEAST_CYCLES, MOST_BINS) if self._monitor.season else 0
-        shape = Shape(d, bins, not all(detector.takes_levels for detector in detectors))
+        shape = Shape(d, bins, need_innovations(detectors))
         fits = sum(detector.fitted_size(d) + _DESCRIPTION for detector in detectors)
         sizes = 8 * (d + 1) * warmup, shape.plan_size + fits, Kind(detectors, shape).saved_size
         return max(sizes) + len(orjson.dumps(layout.channels))

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from detectors.arrays import Bytes, Floats, Ints
+from detectors.arrays import Bytes, Floats, Ints, Records
 from detectors.compiled import compiled, inlined, viewing
 from worker.pipeline.blobs import Store, blob
 from worker.pipeline.bulk.decoder import Samples
-from worker.pipeline.deadlines import Deadlines, Records, hear, pass_quietly
+from worker.pipeline.deadlines import Deadlines, hear, pass_quietly
 from worker.pipeline.keys import NOWHERE, Index, row_of
 from worker.pipeline.packed import KEY_AT, KEY_SIZE, OFFSET, TIMESTAMP
 from worker.pipeline.queue import QUEUED, READINGS, Queued
