@@ -16,20 +16,25 @@ from detectors.compiled import inlined
 from detectors.dependence import LAGS
 
 RUNGS = 8
+"""The moving averages in a ladder."""
 LANES = 5
 """Lane k of a ladder is the difference between its averages k and k + REACH."""
 REACH = RUNGS - LANES
 MEMORIES = 2 * 2.5 ** np.arange(RUNGS)
 """Of each moving average, in samples."""
 MEMBERS = 4
+"""The most channels in a relation."""
 POOLED = 4
+"""Ladders of the sum over all channels: level, spread, skew and peak."""
 SHAPES = 3
+"""A channel's own slow lanes: skew, peak, and the likeness of each innovation to the last."""
 NEIGHBOURS = 4
-
+"""How many of the channels after it each one is paired with."""
 _MOST_RELATIONS = 16
 
 
-def _record(*names: str, **arrays: int) -> np.dtype[np.void]:
+def _record(*names: str | tuple[str, str], **arrays: int) -> np.dtype[np.void]:
+    """Of float32 fields. A pair is a field with two names: numpy's title, and then its name."""
     fields: list[Any] = [(name, np.float32) for name in names]
     return np.dtype(fields + [(name, np.float32, (size,)) for name, size in arrays.items()])
 
@@ -56,11 +61,11 @@ SERIES = _record(
     "kurtosis",
     "readings",  # ever
     "unbroken",  # readings in `past`
-    "noise_weight",
+    ("learned", "noise_weight"),
     "gap",  # samples since the last reading
-    "suspect",  # an innovation that the next reading will show to be a spike or a jump
-    "slack",  # how much wider than usual a gap had made its range
-    "excited",  # how many innovations in a row have been as large
+    ("skipped", "suspect"),  # an innovation that the next reading shows as a spike or a jump
+    ("believed", "slack"),  # how much wider than usual a gap had made its range
+    ("skips", "excited"),  # how many innovations in a row have been as large
     "anchor",  # the mean level since the last change
     "steadiest",  # the least variance allowed about it since then, which no ramp can inflate
     "restless",  # the share of its level's wandering that a plain model does not explain
@@ -76,9 +81,16 @@ SERIES = _record(
     "second_longest",
     past=LAGS,
 )
-"""While it settles, `suspect` is a wild reading that was skipped, `excited` how many have been in a
-row, and `slack` the longest move that was believed."""
+"""A series is either watched or settling, so four places serve both. The first name of each pair is
+for settling:
+
+    learned   the innovations in `drift` and `squares`
+    skipped   the latest reading that was too wild to learn from
+    skips     how many in a row have been
+    believed  the longest move that was not
+"""
 LADDER = _record("count", "noise", "evidence", averages=RUNGS, live=LANES, used=LANES)
+"""`live` is each lane's variance as learned so far. `used`, by which it is judged, follows that."""
 SLOW = _record("fast", "slow", "noise")
 
 

@@ -53,6 +53,7 @@ _SPIKE, _MOST_SKIPPED = 8, 2
 _ECHO = 4  # readings after a change whose innovations still show the old past
 # Within these, the deviation of a few settling readings is no reason to drop the old one.
 _KEPT_RATIOS = 0.4, 1.6
+_KEPT_WEIGHT = 200  # readings that the old deviation then counts for
 
 
 @inlined
@@ -155,28 +156,29 @@ def begin_settling(s: Any) -> None:
     if s.excited:  # that jump was a change, and no part of the tail
         share = _WILDEST**2 / min(s.readings + 50, 2 * LONG_MEMORY)
         s.kurtosis = max(s.kurtosis - share, min(s.kurtosis, 3.0))
-    s.unbroken = s.noise_weight = s.suspect = s.excited = s.squares = s.moves = s.gap = 0
-    s.longest = s.second_longest = s.steadiest = s.slack = 0
+    s.unbroken = s.gap = s.steadiest = 0
+    s.learned = s.skipped = s.skips = s.believed = 0
+    s.squares = s.moves = s.longest = s.second_longest = 0
 
 
 @inlined
 def settle(s: Any, fit: Any, ladder: Any, reading: float) -> None:
     """Learn from a reading after a change. The ladder is in the input's units meanwhile."""
-    reach = _SPIKE * max(s.unit * math.sqrt(s.noise), s.unit / fit.unit_per_move, s.slack)
-    borne_out = s.excited and abs(reading - s.suspect) <= reach
-    if abs(reading - s.past[0]) > reach and not borne_out and s.excited < _MOST_SKIPPED:
-        s.suspect, s.excited = reading, s.excited + 1
+    reach = _SPIKE * max(s.unit * math.sqrt(s.noise), s.unit / fit.unit_per_move, s.believed)
+    borne_out = s.skips and abs(reading - s.skipped) <= reach
+    if abs(reading - s.past[0]) > reach and not borne_out and s.skips < _MOST_SKIPPED:
+        s.skipped, s.skips = reading, s.skips + 1
         if s.unbroken > fit.order > 1:  # or the lags would be out of step
             _remember(s, _predict(s, fit, reading))
         return
     if ladder.count:
-        s.slack = max(s.slack, abs(reading - (s.suspect if borne_out else s.past[0])))
-    s.excited = 0
+        s.believed = max(s.believed, abs(reading - (s.skipped if borne_out else s.past[0])))
+    s.skips = 0
     innovation = reading - _predict(s, fit, reading)
     if ladder.count * fit.pace >= _ECHO and ladder.count >= fit.order:
-        s.noise_weight += 1
-        s.drift += innovation / s.noise_weight
-        s.squares += innovation * innovation * (s.noise_weight - 1) / s.noise_weight
+        s.learned += 1
+        s.drift += innovation / s.learned
+        s.squares += innovation * innovation * (s.learned - 1) / s.learned
         move = abs(reading - s.past[0])
         s.moves += min(move, s.second_longest)
         s.longest, s.second_longest = (
@@ -192,8 +194,8 @@ def settle(s: Any, fit: Any, ladder: Any, reading: float) -> None:
 @inlined
 def end_settling(s: Any, fit: Any, ladder: Any, spread_changed: bool) -> None:
     """Take the new spread if it is plainly another, and put the ladder back in units."""
-    count, s.noise_weight = np.float64(s.noise_weight), 200
-    s.suspect = s.excited = 0
+    count = np.float64(s.learned)
+    s.noise_weight, s.suspect, s.excited = _KEPT_WEIGHT, 0, 0
     if count > 4 and s.squares > 0:
         # A further step inflates the first estimate, and a ramp the second.
         usual_move = _TRIMMING * s.moves / (count - 2)

@@ -157,7 +157,7 @@ def _settle(state: Parts, fits: Records, readings: Floats) -> None:
             continue
         if not math.isnan(readings[c]):
             one.settle(s, fits[c], state.levels[c], readings[c])
-        readings[c], s.gap = math.nan, -1
+        readings[c], s.gap = math.nan, -1  # `_observe` will count this NaN, which is no gap
         if not header.settling:
             one.end_settling(s, fits[c], state.levels[c], header.spread_lead == c + 1)
 
