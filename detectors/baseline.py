@@ -15,7 +15,7 @@ from detectors.base import Detector
 from detectors.dimension import effective_dimension
 from detectors.model import Model, Panel
 from detectors.preprocessing.fitting import Cycle
-from detectors.reference import checked, prepare, seen_by
+from detectors.reference import checked_rows, fit_preprocessing, seen_by
 from detectors.sharing import shared_arl
 from detectors.threshold import require_budget, simulate_threshold
 
@@ -60,8 +60,8 @@ def learn_panel(
 ) -> Panel:
     """As `learn`, for detectors that share the budget."""
     require_budget(arl)
-    table = checked(baseline, LEAST_BASELINE_ROWS, detectors, categorical)
-    plan, prepared = prepare(table, detectors, categorical, times, season)
+    table = checked_rows(baseline, LEAST_BASELINE_ROWS, detectors, categorical)
+    plan, prepared = fit_preprocessing(table, detectors, categorical, times, season)
     sized = tuple(detector.sized_for(len(table)) for detector in detectors)
     each = arl
     if len(sized) > 1:

@@ -11,7 +11,7 @@ from detectors.base import Detector
 from detectors.compiled import compiled
 from detectors.model import Model, Panel
 from detectors.preprocessing.fitting import Cycle
-from detectors.reference import checked, prepare, prepare_fault, seen_by
+from detectors.reference import checked_rows, fit_preprocessing, prepare_fault, seen_by
 from detectors.rehearsal import rehearse
 from detectors.sharing import shared_arl
 from detectors.threshold import require_budget, simulate_threshold
@@ -73,8 +73,8 @@ def calibrate_panel(
 ) -> Panel:
     """As `calibrate`, for detectors that share the budget."""
     require_budget(arl)
-    table = checked(reference, LEAST_REFERENCE_ROWS, detectors, categorical)
-    plan, prepared = prepare(table, detectors, categorical, times, season)
+    table = checked_rows(reference, LEAST_REFERENCE_ROWS, detectors, categorical)
+    plan, prepared = fit_preprocessing(table, detectors, categorical, times, season)
     faulty = None if fault is None else prepare_fault(fault, plan, detectors)
     rng = np.random.default_rng(seed)
     # Innovations are as if independent: to resample them is to resample through the fitted model.

@@ -37,7 +37,7 @@ def as_times(times: ArrayLike | None, rows: int) -> Floats | None:
     return seconds if known.any() else None
 
 
-def checked(
+def checked_rows(
     reference: ArrayLike,
     least_rows: int,
     detectors: Sequence[Detector],
@@ -55,7 +55,7 @@ def checked(
     return rows
 
 
-def prepare(
+def fit_preprocessing(
     rows: Floats,
     detectors: Sequence[Detector],
     categorical: Sequence[int],

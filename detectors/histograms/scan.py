@@ -12,7 +12,7 @@ from detectors.histograms.binning import shares
 from detectors.l2 import WeightedL2
 from detectors.parameters import require_number
 from detectors.preprocessing.fitting import standardised
-from detectors.reference import checked
+from detectors.reference import checked_rows
 
 _MOST_PIECES = 200
 _SHUFFLES_PER_ALARM = 10
@@ -48,7 +48,7 @@ def scan(
     """
     detector = detector or WeightedL2()
     require_number("level", level, 1e-4, 0.5)
-    table = checked(recording, 2 * detector.min_window + 2, [detector], categorical)
+    table = checked_rows(recording, 2 * detector.min_window + 2, [detector], categorical)
     rows = standardised(table, categorical)
     rng = np.random.default_rng(seed)
     symbols = detector.binning_for(rows, rng).symbols(rows)

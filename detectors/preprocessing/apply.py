@@ -19,12 +19,15 @@ OVERDUE = np.float32(2 * LARGEST_LEVEL)
 LEAST_LABEL = 2**20
 """A label's innovation is a whole number from here up, beyond any measurement."""
 SETTLING = 24
-"""Samples after a change that go into the new estimates and give no innovations."""
+"""Samples after a change that go into the new estimates and give no innovations.
+
+It is the settling of the detectors that take innovations. `multiscale` has its own.
+"""
 SEARCHING = -1
 """The age of a sample that serves to find the phase of the cycle."""
 
 _LABELS = 2**24 - LEAST_LABEL  # as many as float32 holds exactly
-_FAR = 100.0
+_FAR = 100.0  # spreads from its origin at which a level is given a new one
 _LONG_AGO = 2**40
 _AHEAD = 3  # samples between asking for a stream's rows and using them
 

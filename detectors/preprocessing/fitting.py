@@ -37,14 +37,13 @@ class Traits(NamedTuple):
 def fit_plan(rows: Floats, traits: Traits, *, whitens: bool) -> tuple[Plan, Prepared]:
     """The plan, and the reference as detectors would see it. NaN is a missing reading."""
     n, d = rows.shape
-    rows, interval = (
-        _without_absurdities(rows, traits.categorical),
-        mean_interval(traits.times) or 1,
-    )
+    rows = _without_absurdities(rows, traits.categorical)
+    interval = mean_interval(traits.times) or 1
     columns = _columns_of(rows)
     surveys = scaling.survey(columns)
-    if _remove_blips(rows, surveys, traits.categorical):
-        surveys = scaling.survey(columns := _columns_of(rows))
+    if _flatten_blips(rows, surveys, traits.categorical):
+        columns = _columns_of(rows)
+        surveys = scaling.survey(columns)
     channels = np.zeros(d, CHANNEL)
     for c in traits.categorical:
         channels["label"][c] = 1
@@ -78,7 +77,7 @@ def standardised(rows: Floats, categorical: Collection[int]) -> Float32s:
 
 
 def _without_absurdities(rows: Floats, categorical: Collection[int]) -> Floats:
-    """They count as missing."""
+    """A copy in which error codes and the like are missing readings."""
     rows = rows.copy()
     large = np.abs(rows) >= scaling.LEAST_ABSURD
     for c in np.flatnonzero(large.any(axis=0)) if large.any() else ():
@@ -100,20 +99,25 @@ def _clipped(values: Floats, most: float) -> Floats:
     return values
 
 
-def _remove_blips(rows: Floats, surveys: list[Survey], categorical: Collection[int]) -> bool:
-    """A channel that is constant but for a lone reading or two is constant. Whether any was."""
+def _flatten_blips(rows: Floats, surveys: list[Survey], categorical: Collection[int]) -> bool:
+    """Make constant each channel that is so but for a lone reading or two. Whether any was."""
     changed = False
     for c, counts in enumerate(surveys):
-        few = 0 < counts.moves <= 2 * _MOST_BLIPS
-        if not few or counts.readings < _ENOUGH_FOR_BLIPS or c in categorical:
-            continue
-        column = rows[:, c]
-        places = np.flatnonzero(np.isfinite(column))
-        usual = np.sort(column[places[: 2 * _MOST_BLIPS + 1]])[_MOST_BLIPS]
-        blips = np.flatnonzero(column[places] != usual)
-        if len(blips) <= _MOST_BLIPS and (np.diff(blips) > 1).all():
-            column[places[blips]], changed = usual, True
+        hardly_moves = 0 < counts.moves <= 2 * _MOST_BLIPS  # a blip is a move out, and one back
+        if hardly_moves and counts.readings >= _ENOUGH_FOR_BLIPS and c not in categorical:
+            present = np.isfinite(rows[:, c])
+            if (usual := _value_between_blips(rows[present, c])) is not None:
+                rows[present & (rows[:, c] != usual), c] = usual
+                changed = True
     return changed
+
+
+def _value_between_blips(values: Floats) -> float | None:
+    """What they all are but for a few, no two of which are adjacent; otherwise None."""
+    # Blips are a minority of the first few, so the middle one of those is none.
+    usual = float(np.sort(values[: 2 * _MOST_BLIPS + 1])[_MOST_BLIPS])
+    blips = np.flatnonzero(values != usual)
+    return usual if len(blips) <= _MOST_BLIPS and (np.diff(blips) > 1).all() else None
 
 
 def _levels(channels: Any, columns: Floats, surveys: list[Survey], clock: _Clock) -> Floats:

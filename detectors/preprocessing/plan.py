@@ -35,9 +35,12 @@ CHANNEL = np.dtype(
     ]
 )
 STATE = np.dtype(_doubles("samples", "position", "searching", "since_change", "since_survey"))
+"""`position` is in the cycle's units, and `searching` counts down while its phase is sought."""
 TRACK = np.dtype(
     [
-        *_doubles("centre", "latest", "clock", "offset", "steady"),
+        *_doubles("centre"),  # the levels' origin, which a far change moves
+        *_doubles("latest", "clock", "offset"),  # the last reading, its time, and its level
+        *_doubles("steady"),  # a counter's rates since the last wild one
         *((name, np.float32) for name in ("repeats", "gap", "longest_repeat", "longest_gap")),
     ]
 )
@@ -45,7 +48,10 @@ WHITENER = np.dtype(
     [*_doubles("centre", "spread", "squares", "count", "filled"), ("past", np.float64, (LAGS,))]
 )
 SURVEY = "surveyed", "total", "usual_mean", "left_mean", "usual_squares", "left_squares", "product"
+"""The sums of a regression of what the cycle leaves on its usual course."""
 CYCLER = np.dtype(_doubles("left", "base", "weight", "gain", *SURVEY))
+"""What the cycle left of the last reading; the mean of that since a change, and the mean's weight;
+and the share by which the cycle has grown."""
 _PLAN, _CHANNEL, _STATE, _TRACK, _WHITENER, _CYCLER = (
     record.itemsize for record in (PLAN, CHANNEL, STATE, TRACK, WHITENER, CYCLER)
 )

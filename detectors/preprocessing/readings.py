@@ -14,10 +14,12 @@ from detectors.compiled import inlined
 from detectors.preprocessing.plan import PER_TICK
 from detectors.preprocessing.scaling import LARGEST_VALUE
 
+# A run is overdue past so many times the longest healthy one, and so many samples more.
 _PATIENCE, _GRACE = 3, 20
-_TOGETHER = 2
-_TURN = 128
-_RESOLUTION = 1e-6
+_TOGETHER = 2  # runs whose lengths are within this began together
+_TURN = 128  # samples for which `overdue_sign` stays the same
+_RESOLUTION = 1e-6  # of a level in float32
+# A rate that moves by more spreads than this is doubted, if so many before it did not.
 _WILD_RATE, _STEADY_BEFORE = 4.0, 10
 _RUNS = ("repeats", "longest_repeat"), ("gap", "longest_gap")
 

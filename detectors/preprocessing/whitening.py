@@ -15,8 +15,9 @@ from detectors.preprocessing.scaling import OUTLIER_SPREADS
 
 LARGEST_INNOVATION = 1e6
 
-_FEW = 8
+_FEW = 8  # readings that must be in the estimates before they are used
 _LEAST_REACH = 3.0
+# A burst has ended if the spread has grown so many times, and the levels move by this share of it.
 _INFLATED, _STILL = 1e3, 1e-2
 
 
