@@ -15,7 +15,7 @@ from worker.pipeline.history import DEPTH, History, Moments
 from worker.pipeline.lanes import Lanes
 from worker.pipeline.rules import Rules
 
-Kind = Literal["change", "recovered", "merged", "filtered"]
+EventKind = Literal["change", "recovered", "merged", "filtered"]
 """The last two raise no alert: an earlier change going on, and one that the rules do not want."""
 
 # Or a stream that returns from a change in the wrong direction would pass for one in the right.
@@ -25,7 +25,7 @@ _BEYOND_DOUBT = 2.0
 class Event(NamedTuple):
     """Something that one sample decided."""
 
-    kind: Kind
+    kind: EventKind
     row: int
     """The sample's place in the batch."""
     model: Model
@@ -55,7 +55,9 @@ class Aftermath(NamedTuple):
     slot: int
     history: History
     recent: Floats
+    """The stream's row of `history`."""
     prepared: Floats
+    """The state of its preprocessing."""
     ramp: Floats
     hold: np.void
     latest: Floats
@@ -68,16 +70,15 @@ class Aftermath(NamedTuple):
         change, wanted = event.explanation, self.rules.wants(event.explanation)
         if self.rules.after_alert == "hold":
             self.history.freeze(self.recent, change.before)
-            holds.begin(self.hold, change, event.span, told=wanted)
-            self.lanes.try_afresh(self.slot, self.panel)
+            self._hold(event, told=wanted)
             return event if wanted else event._replace(kind="filtered")
         if (going_on := self._going_on(event)).any():
             self._relearn(change, going_on)
             return event._replace(kind="merged")
         if wanted:
-            self._note_told(change)
-            self._relearn(change)
+            self._accept(change)
             return event
+        # The filters may have been misled by so few samples, and are asked again after settling.
         changed_at = math.nan if event.changed_at is None else event.changed_at
         holds.begin_review(self.hold, lane, statistic / model.threshold, event.span, changed_at)
         self.history.thaw(self.recent)
@@ -86,35 +87,36 @@ class Aftermath(NamedTuple):
         return None
 
     def look(self, row: int) -> Event | None:
-        """A held stream is due to be looked at."""
+        """A held stream is due to be looked at: for a review, within a window, or at its end."""
         model = self.panel.models[int(self.hold["lane"])]
-        statistic = float(self.hold["peak"]) * model.threshold
-        event = Event("change", row, model, statistic, *self._explain(DEPTH, None))
-        if self.hold["span"]:
-            return self._review(event)
-        change, told = event.explanation, bool(self.hold["told"])
+        peak = float(self.hold["peak"]) * model.threshold
+        present = Event("change", row, model, peak, *self._explain(DEPTH, None))
+        if holds.is_review(self.hold):
+            return self._review(present)
         if self.rules.after_alert != "hold":  # the setting has changed since
             self._release()
-            self._note_told(change)
-            self._relearn(change)
+            self._accept(present.explanation)
             return None
-        if not told and self.hold["peak"] >= 1 and (grown := self._grown(event)):
-            holds.begin(self.hold, grown.explanation, grown.span, told=True)
-            self.lanes.try_afresh(self.slot, self.panel)
+        if grown := self._grown(present):
+            self._hold(grown, told=True)
             return grown
-        if self.hold["elapsed"] < self.hold["window"]:
-            return None
-        now = Moments.of(self.latest)
+        return self._end_window(present) if holds.has_ended(self.hold) else None
+
+    def _end_window(self, present: Event) -> Event | None:
+        """Begin another, or release the stream. Only a change that was told has a recovery."""
+        change, now = present.explanation, Moments.of(self.latest)
         if not holds.has_recovered(self.hold, change.before, now):
             holds.next_window(self.hold)
             self.lanes.try_afresh(self.slot, self.panel)
             return None
-        span, changed_at = self.history.start_of(self.recent, int(self.hold["window"]))
-        weights = np.arange(len(now.mean)) == self.hold["leader"]
-        change = change._replace(weights=weights.astype(np.float64), after=now)
+        span, since = self.history.start_of(self.recent, int(self.hold["window"]))
+        leader_alone = np.arange(len(now.mean)) == self.hold["leader"]
+        back = change._replace(weights=leader_alone.astype(np.float64), after=now)
+        recovery = present._replace(kind="recovered", span=span, changed_at=since, explanation=back)
+        told = bool(self.hold["told"])
         self._release()
         self.history.thaw(self.recent)
-        return Event("recovered", row, model, statistic, span, changed_at, change) if told else None
+        return recovery if told else None
 
     def _going_on(self, event: Event) -> Bools:
         """If this is an earlier change still, a cycle's new height or a ramp, its channels."""
@@ -133,25 +135,23 @@ class Aftermath(NamedTuple):
             event = event._replace(span=int(span), changed_at=None if math.isnan(time) else time)
         self._release()
         if self.rules.wants_on_review(change, self.latest):
-            self._note_told(change)
-            self._relearn(change)
+            self._accept(change)
             return event
         if not self.rules.is_too_small(change):
             self.history.reset(self.recent, change.after, keeping=holds.REVIEW)
         return event._replace(kind="filtered")
 
     def _grown(self, event: Event) -> Event | None:
-        """The alert for a change that was kept quiet, if it is wanted by now."""
+        """The alert for a change that was kept quiet, if it has crossed again and is now wanted."""
+        if self.hold["told"] or self.hold["peak"] < 1:
+            return None
         if not event.explanation.silenced:
             span = locate(self.latest, event.explanation.weights) or DEPTH
             if span <= UNSURE:
                 return None
             event = Event(*event[:4], *self._explain(span, None))
-        return (
-            event
-            if self.rules.wants_on_review(event.explanation, self.latest, _BEYOND_DOUBT)
-            else None
-        )
+        wanted = self.rules.wants_on_review(event.explanation, self.latest, _BEYOND_DOUBT)
+        return event if wanted else None
 
     def _explain(self, span: int, blame: Floats | None) -> tuple[int, float | None, Explanation]:
         history, plan, latest = self.history, self.panel.plan, self.latest
@@ -166,9 +166,15 @@ class Aftermath(NamedTuple):
         weights = (divergences(before, after) if blame is None else blame) * np.isfinite(unit)
         return span, changed_at, Explanation(weights, before, after, origin, unit, bool(runs.any()))
 
-    def _note_told(self, change: Explanation) -> None:
+    def _hold(self, event: Event, *, told: bool) -> None:
+        holds.begin(self.hold, event.explanation, event.span, told=told)
+        self.lanes.try_afresh(self.slot, self.panel)
+
+    def _accept(self, change: Explanation) -> None:
+        """Take a change that has had its alert for normal, so that it has no second."""
         ramps.begin(self.ramp, change, self.latest)
         readings.excuse(apply.tracks_of(self.panel.plan.shape, self.prepared), change.leader)
+        self._relearn(change)
 
     def _relearn(self, change: Explanation, only: Bools | None = None) -> None:
         self.history.reset(self.recent, change.after, only)

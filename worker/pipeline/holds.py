@@ -20,18 +20,29 @@ from detectors.soundness import require_sound
 from worker.pipeline.explain import Explanation
 from worker.pipeline.history import DEPTH, TIMES, Moments
 
-_TRIAL = "window", "elapsed", "first_crossing", "peak", "told", "leader", "shift"
-_REVIEW = "span", "changed_at", "lane"
-HOLD = np.dtype([(name, np.float64) for name in _TRIAL + _REVIEW])
-"""A window of 0 means that the stream is not held. Only a review has a span."""
+_FIELDS = (
+    "window",  # its length in samples; 0 if the stream is not held
+    "elapsed",
+    "first_crossing",  # the first sample of the window that was not quiet, from 1; or 0
+    "peak",  # the window's greatest statistic, over its threshold
+    "told",  # whether the change raised an alert
+    "leader",  # the channel with the largest share
+    "shift",  # how far its level moved
+    "span",  # with the next two, the crossing under review; 0 if this is no review
+    "changed_at",
+    "lane",  # the detector's place in the panel
+)
+HOLD = np.dtype([(name, np.float64) for name in _FIELDS])
 REVIEW = Multiscale.settling
+"""The samples from a crossing to its review."""
 
 _SHORTEST, _SHORTEST_IF_SUBTLE, _LONGEST = 32, 128, 2000
-_PLAIN_SHIFT, _WIDER = 3.0, 1.6
-_LOOK = DEPTH // 2
+_PLAIN_SHIFT = 3.0  # deviations; a smaller shift is subtle
+_WIDER = 1.6  # a leader with so many times its usual deviation has not recovered
+_LOOK = DEPTH // 2  # samples between two looks at a change that was kept quiet
 # A window must be long enough for the same change to be found again, nearly always.
 _SPANS, _DELAYS = 8, 4
-_QUIET = 0.8
+_QUIET = 0.8  # of the threshold
 
 
 def begin(hold: np.void, change: Explanation, span: int, *, told: bool) -> None:
@@ -48,6 +59,16 @@ def begin_review(hold: np.void, lane: int, ratio: float, span: int, changed_at: 
     """Keep a crossing, with its statistic over its threshold, until the stream has settled."""
     hold["window"], hold["lane"], hold["peak"] = REVIEW, lane, ratio
     hold["span"], hold["changed_at"] = span + REVIEW, changed_at
+
+
+def is_review(hold: np.void) -> bool:
+    """Whether it began with `begin_review`."""
+    return bool(hold["span"])
+
+
+def has_ended(hold: np.void) -> bool:
+    """Whether the window is full."""
+    return bool(hold["elapsed"] >= hold["window"])
 
 
 def check(row: Floats, channels: int, lanes: int) -> None:
@@ -92,7 +113,9 @@ def note(hold: np.void, ratios: Floats) -> bool:
 
 def _until_look(hold: np.void) -> int:
     left = hold["window"] - hold["elapsed"]
-    return int(left if hold["told"] or hold["span"] else min(left, _LOOK - hold["elapsed"] % _LOOK))
+    if hold["told"] or is_review(hold):
+        return int(left)
+    return int(min(left, _LOOK - hold["elapsed"] % _LOOK))
 
 
 def has_recovered(hold: np.void, normal: Moments, now: Moments) -> bool:

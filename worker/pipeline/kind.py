@@ -55,13 +55,14 @@ class Kind(NamedTuple):
         rows = [np.frombuffer(part.ljust(8 * size, b"\0")) for part, size in pairs]
         if tuple(map(len, rows)) != sizes:
             raise ValueError("the saved state is of another size")
-        check_state(panel.plan, rows[0])
-        history.check(rows[1])
+        prepared, recent, ramp, hold = rows
+        check_state(panel.plan, prepared)
+        history.check(recent)
         # Until a stream's first alert these are zeros, which are not stored.
         if saved[2]:
-            ramps.check(rows[2])
+            ramps.check(ramp)
         if saved[3]:
-            holds.check(rows[3], self.shape.channels, len(self.detectors))
+            holds.check(hold, self.shape.channels, len(self.detectors))
         return rows
 
 

@@ -1,4 +1,7 @@
-"""The detectors' side of a bank: for each detector, every stream's model and state in arrays."""
+"""The detectors' side of a bank: for each detector, every stream's model and state in arrays.
+
+A lane here is one detector of a panel, by its place in the list.
+"""
 
 import numpy as np
 

@@ -6,8 +6,9 @@ line, fitted without the samples that crossed, foretold most of the move. A ramp
 it has waited far longer than ever to go one deviation further.
 
 A stream's row, all zeros until its first alert: samples since the alert, and since the last
-crossing; then for each channel its direction over its deviation, two latest levels, origin,
-three sums, its progress in deviations, and its roughness at the alert.
+crossing, and whether any channel is followed; then for each channel its direction over its
+deviation, two latest levels, origin, three sums, its progress in deviations, and its roughness at
+the alert. A stretch runs from one crossing to the next.
 """
 
 import math
@@ -24,7 +25,9 @@ from worker.pipeline.explain import Explanation
 _COUNT, _STRETCH, _ACTIVE, _HEADER = range(4)
 _DIRECTION, _LATEST, _EARLIER, _ORIGIN, _SUM, _MOMENT, _STRETCH_SUM = range(7)
 _SMOOTHED, _FURTHEST, _WAITED, _LONGEST_WAIT, _ROUGHNESS, _FIELDS = range(7, 13)
+# It is a new change if the noise has grown so many times, or the level has jumped this far.
 _ROUGHER, _LEAST_JUMP = 2.5, 3.0
+# Progress is smoothed over so many samples, and from so many deviations on a ramp may run out.
 _SMOOTHING, _LEAST_PROGRESS, _PATIENCE = 16, 4, 2.5
 _NEARBY = 16
 _ENOUGH = 0.75
