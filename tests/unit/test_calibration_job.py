@@ -12,7 +12,7 @@ import pytest
 
 from tests.support.data import series
 from tests.support.pipelines import records
-from worker.calibration import blocks, crew
+from worker.calibration import blocks, parallel
 from worker.calibration.cores import usable_cores
 from worker.calibration.fit import Task
 from worker.calibration.fitter import Fitter
@@ -93,8 +93,8 @@ def processes(monkeypatch):
         return started[-1]
 
     monkeypatch.setattr(subprocess, "Popen", noted)
-    monkeypatch.setattr(crew, "usable_cores", lambda: 2)
-    monkeypatch.setattr(crew, "_LEAST_FOR_PROCESSES", 1)
+    monkeypatch.setattr(parallel, "usable_cores", lambda: 2)
+    monkeypatch.setattr(parallel, "_LEAST_FOR_PROCESSES", 1)
     return started
 
 
@@ -113,7 +113,7 @@ def test_processes_give_the_models_and_warnings_of_one_core(processes, monkeypat
             return [(key, f.binding and f.binding.to_bytes(), f.warnings) for key, f in fits]
 
     apart = outcome()
-    monkeypatch.setattr(crew, "usable_cores", lambda: 1)
+    monkeypatch.setattr(parallel, "usable_cores", lambda: 1)
     assert outcome() == apart
     assert [process.returncode for process in processes] == [-signal.SIGKILL] * 2
 

@@ -16,7 +16,8 @@ from worker.errors import ShiftwatchError
 from worker.models.binding import Binding
 from worker.models.stream_model import Layout, StreamModel
 from worker.pipeline.channels import Collector
-from worker.pipeline.fitting import fit_options, remarks
+from worker.pipeline.fit_options import fit_options
+from worker.pipeline.remarks import remarks
 from worker.text import key_text
 
 _REHEARSED_SAMPLES = 500

@@ -7,11 +7,11 @@ import numpy as np
 from detectors import Multiscale
 from detectors.arrays import Float32s, Floats
 from detectors.preprocessing.apply import prepare_stream
-from worker.calibration.pool import Pool
+from worker.calibration.pooled import PooledRows
 from worker.models.stream_model import StreamModel
 from worker.pipeline.channels import Collector
-from worker.pipeline.fitting import named
 from worker.pipeline.history import Moments
+from worker.pipeline.remarks import named
 
 _ENOUGH_ROWS = 500
 # A random walk, which has no usual range, shows more than this about once in a hundred times.
@@ -28,7 +28,7 @@ def reference_flaws(model: StreamModel, rows: Collector, table: Floats) -> Itera
     channels, levels = plan.channels, prepare_stream(plan, table, rows.seconds).levels
     watched = np.isfinite(channels["spread"])
     levels[:, (channels["label"] > 0) | ~watched] = 0
-    if isinstance(rows, Pool) and len(rows.starts) > 1:
+    if isinstance(rows, PooledRows) and len(rows.starts) > 1:
         change, parts = None, rows.stretches(levels)
         finding = "the keys do not read alike in these"
     else:

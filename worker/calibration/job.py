@@ -6,8 +6,8 @@ from contextlib import ExitStack, closing
 
 from detectors.calibration import LEAST_REFERENCE_ROWS
 from worker.calibration.blocks import BlockDecoder, batches
-from worker.calibration.crew import fit_all
 from worker.calibration.fit import Fit, Task
+from worker.calibration.parallel import fit_all
 from worker.calibration.spool import Spool
 from worker.config.settings import Limits, Monitor
 from worker.errors import ShiftwatchError

@@ -14,7 +14,7 @@ import orjson
 
 from detectors.arrays import Floats
 from worker.calibration.blocks import PLACE, READINGS, TIME, Block, Shape
-from worker.calibration.pool import Pool
+from worker.calibration.pooled import PooledRows
 from worker.config.settings import Limits
 from worker.pipeline.channels import Collector
 from worker.pipeline.decode import Sample
@@ -67,12 +67,12 @@ class Spool:
             if shape.array_length in usual:
                 _extend(rows, shape, stretch, self._limits.channels)
 
-    def pool(self, count: int, least_stretch: int) -> Pool:
+    def pool(self, count: int, least_stretch: int) -> PooledRows:
         """Up to `count` samples, in equal stretches from keys spread over the fleet."""
         keys = self.key_count()
         stride = -(-keys * least_stretch // count)
         share = count // -(-keys // stride)
-        rows = Pool()
+        rows = PooledRows()
         for key in islice(self.keys(), 0, None, stride):
             rows.starts.append(len(rows))
             self.collect(key, share, rows)

@@ -12,8 +12,8 @@ from detectors.preprocessing.fitting import LEAST_READINGS
 from detectors.soundness import require_sound
 from worker.models.stream_model import Layout
 from worker.pipeline.decode import Sample
-from worker.pipeline.history import are_times
 from worker.pipeline.records import Reason, UnusableError
+from worker.pipeline.times import are_times
 
 # More rare channels than this are a flood of names, and not worth a place in a model.
 _MOST_RARE = 64

@@ -12,7 +12,7 @@ import orjson
 
 from worker.config.settings import Limits, Monitor
 from worker.pipeline.counts import Counts
-from worker.pipeline.formats import framed_json, unsupported_format
+from worker.pipeline.foreign_formats import framed_json, unsupported_format
 from worker.pipeline.records import Reason, Record, UnusableError
 from worker.pipeline.times import TIME_FIELDS, parse_time, record_time
 

@@ -27,11 +27,6 @@ _MEMORY = 512
 _AHEAD = 6  # samples between asking for a part of a row and using it
 
 
-def are_times(values: Floats) -> bool:
-    """Whether each could be a sample's time, or the NaN for none."""
-    return not np.count_nonzero((values < EARLIEST) | (values > LATEST))
-
-
 class Moments(NamedTuple):
     """Of each channel's levels. The mean is NaN with none, and the variance with fewer than two."""
 

@@ -21,10 +21,11 @@ from worker.pipeline.channels import Collector, align
 from worker.pipeline.counts import Counts
 from worker.pipeline.decode import Sample
 from worker.pipeline.failures import report_damage, report_failure
-from worker.pipeline.fitting import fit_options, remarks
+from worker.pipeline.fit_options import fit_options
 from worker.pipeline.kind import Kind
 from worker.pipeline.recipe import recipe_of
 from worker.pipeline.records import Reason, UnusableError
+from worker.pipeline.remarks import remarks
 from worker.pipeline.shelf import Shelf
 from worker.pipeline.stream import Phase, SavedStream, Stream, Watch
 from worker.pipeline.warm_up import WarmUp

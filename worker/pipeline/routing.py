@@ -1,6 +1,6 @@
 """The compiled way of the usual record: find its stream, and queue its sample or learn from it.
 
-`Pipeline` takes any other record one at a time. That plain way is the oracle for this one.
+admission.py takes any other record, one at a time. That plain way is the oracle for this one.
 """
 
 import math

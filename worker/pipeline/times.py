@@ -3,8 +3,10 @@
 from datetime import UTC, datetime, timedelta
 from typing import Annotated
 
+import numpy as np
 from pydantic import Field
 
+from detectors.arrays import Floats
 from worker.text import EPOCH
 
 TIME_FIELDS = ("ts", "timestamp", "time", "datetime", "@timestamp", "date")
@@ -49,6 +51,11 @@ def _parse_iso(text: str) -> float | None:
 def record_time(milliseconds: int | None) -> float | None:
     """A record's own timestamp in microseconds. Kafka gives -1 for none."""
     return None if milliseconds is None or milliseconds < 0 else _within_range(milliseconds * 1000)
+
+
+def are_times(values: Floats) -> bool:
+    """Whether each could be a sample's time, or the NaN for none."""
+    return not np.count_nonzero((values < EARLIEST) | (values > LATEST))
 
 
 def _within_range(microseconds: int) -> float | None:

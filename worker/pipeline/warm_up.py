@@ -16,7 +16,7 @@ from worker.envelope import CorruptError, Count, Envelope, Header
 from worker.models.stream_model import Layout
 from worker.pipeline.channels import Collector
 from worker.pipeline.decode import Sample
-from worker.pipeline.history import are_times
+from worker.pipeline.times import are_times
 
 BLOCK_ROWS = 32
 

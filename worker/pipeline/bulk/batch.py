@@ -7,12 +7,12 @@ from numpy import uint64
 
 from detectors.arrays import Bytes, Floats, Ints
 from detectors.compiled import compiled
+from worker.pipeline.bulk.compiling import inline
 from worker.pipeline.bulk.machine import copy_bytes, put_word
 from worker.pipeline.bulk.message import AGAIN, DEEPEST, GROW, PADDING, Scratch, read
-from worker.pipeline.bulk.moments import of_record
-from worker.pipeline.bulk.parts import inline
 from worker.pipeline.bulk.paths import PATH_BYTES
 from worker.pipeline.bulk.roles import MOST_BYTES, MOST_CHANNELS, MOST_NAMES, OTHER_CASE
+from worker.pipeline.bulk.times import of_record
 from worker.pipeline.packed import TIMESTAMP, VALUE_AT, VALUE_SIZE
 
 DONE, MORE_NAMES, MORE_READINGS = range(3)

@@ -10,10 +10,9 @@ from typing import NamedTuple
 from numpy import uint64
 
 from detectors.arrays import Bytes, Floats, Ints
+from worker.pipeline.bulk.compiling import inline, subroutine
 from worker.pipeline.bulk.machine import byte_at, put_word, word_at
-from worker.pipeline.bulk.moments import of_epoch, of_iso
 from worker.pipeline.bulk.numbers import is_digit, number
-from worker.pipeline.bulk.parts import inline, subroutine
 from worker.pipeline.bulk.paths import has_point, is_repeat, put_field, put_index
 from worker.pipeline.bulk.roles import (
     CRAMPED,
@@ -30,6 +29,7 @@ from worker.pipeline.bulk.roles import (
 )
 from worker.pipeline.bulk.strings import QUOTE, plain_end, string_end
 from worker.pipeline.bulk.table import digest, find
+from worker.pipeline.bulk.times import of_epoch, of_iso
 from worker.pipeline.decode import LONGEST_NAME
 
 PADDING, DEEPEST = 16, 32

@@ -4,8 +4,8 @@ import numpy as np
 from numpy import uint64
 
 from detectors.arrays import Bytes
+from worker.pipeline.bulk.compiling import inline, subroutine
 from worker.pipeline.bulk.machine import byte_at, float_of_bits, high_product, leading_zeros
-from worker.pipeline.bulk.parts import inline, subroutine
 
 _MINUS, _PLUS, _POINT, _ZERO, _E = b"-+.0e"
 _MOST_DIGITS = 19  # what a word holds

@@ -3,8 +3,8 @@
 from numpy import uint64
 
 from detectors.arrays import Bytes, Ints
+from worker.pipeline.bulk.compiling import inline
 from worker.pipeline.bulk.machine import put_word, word_at
-from worker.pipeline.bulk.parts import inline
 from worker.pipeline.decode import LONGEST_NAME
 
 PATH_BYTES = LONGEST_NAME + 32

@@ -7,8 +7,8 @@ import numpy as np
 from detectors.arrays import Bytes, Ints
 from worker.config.settings import Limits, Monitor
 from worker.pipeline.bulk import table
+from worker.pipeline.bulk.compiling import inline, subroutine
 from worker.pipeline.bulk.machine import byte_at
-from worker.pipeline.bulk.parts import inline, subroutine
 from worker.pipeline.bulk.table import COUNT, add, look_up
 from worker.pipeline.times import TIME_FIELDS
 

@@ -3,9 +3,9 @@
 from numpy import uint64
 
 from detectors.arrays import Bytes
+from worker.pipeline.bulk.compiling import inline, subroutine
 from worker.pipeline.bulk.machine import byte_at, trailing_zeros, word_at
 from worker.pipeline.bulk.numbers import is_digit
-from worker.pipeline.bulk.parts import inline, subroutine
 
 QUOTE, _BACKSLASH, _SPACE, _MINUS, _PLUS, _POINT, _A, _E, _F, _U = b'"\\ -+.aefu'
 _ESCAPED = tuple(b'"\\/bfnrt')

@@ -12,8 +12,8 @@ from numpy import int64, uint64
 
 from detectors.arrays import Bytes, Ints
 from detectors.compiled import compiled
+from worker.pipeline.bulk.compiling import inline
 from worker.pipeline.bulk.machine import high_product, word_at
-from worker.pipeline.bulk.parts import inline
 
 COUNT, _END, _SLOTS, _HEADER = range(4)
 _VALUE, _SIZE, _NAME = range(3)

@@ -12,7 +12,7 @@ from worker.pipeline.channels import Collector
 Rows = TypeVar("Rows", Floats, Float32s)
 
 
-class Pool(Collector):
+class PooledRows(Collector):
     """Stretches of rows from several keys, one after another."""
 
     __slots__ = ("starts",)

@@ -1,33 +1,18 @@
-"""What learning and calibration share: from settings and rows to a fit, and what to say of it."""
+"""What a user should be told of a fit, whether it was learned or calibrated."""
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
-from detectors.arrays import Floats
 from detectors.preprocessing.fitting import LEAST_READINGS
 from detectors.preprocessing.season import LEAST_CYCLES, mean_interval
-from detectors.threshold import GREATEST_ARL, LEAST_ARL
 from worker.config.durations import duration_text
 from worker.config.settings import DEFAULT_ARL, Monitor
-from worker.models.stream_model import Layout, StreamModel
+from worker.models.stream_model import StreamModel
 from worker.pipeline.channels import Collector
 
 _MOST_NAMED = 10
-
-
-def fit_options(monitor: Monitor, layout: Layout, rows: Collector) -> dict[str, Any]:
-    """The keywords of `learn_panel` and `calibrate_panel`."""
-    times = rows.seconds
-    return {
-        "arl": _samples_per_alarm(monitor, times),
-        "seed": monitor.seed,
-        "categorical": monitor.categorical_among(layout.channels),
-        "times": times,
-        "season": "auto" if times is None and monitor.season else monitor.season,
-    }
 
 
 def remarks(monitor: Monitor, rows: Collector, model: StreamModel) -> Iterator[str]:
@@ -53,13 +38,3 @@ def named(model: StreamModel, chosen: np.ndarray) -> str:
     names = [repr(model.layout.channels[c]) for c in np.flatnonzero(chosen)]
     more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
     return ", ".join(names[:_MOST_NAMED]) + more
-
-
-def _samples_per_alarm(monitor: Monitor, times: Floats | None) -> float:
-    if isinstance(monitor.arl, float):
-        return monitor.arl
-    if not (interval := mean_interval(times)):
-        return DEFAULT_ARL
-    # Two digits are finer than a threshold can be set, and let keys share a simulation.
-    samples = float(f"{monitor.arl.total_seconds() / interval:.1e}")
-    return min(max(samples, LEAST_ARL), GREATEST_ARL)

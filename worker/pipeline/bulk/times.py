@@ -1,13 +1,13 @@
-"""The usual cases of `times.parse_time`. NaN stands for any other."""
+"""The usual cases of `parse_time` in worker/pipeline/times.py. NaN stands for any other."""
 
 import math
 
 import numpy as np
 
 from detectors.arrays import Bytes
+from worker.pipeline.bulk.compiling import inline, subroutine
 from worker.pipeline.bulk.machine import byte_at
 from worker.pipeline.bulk.numbers import is_digit
-from worker.pipeline.bulk.parts import inline, subroutine
 from worker.pipeline.times import EARLIEST, LATEST
 
 _MINUS, _PLUS, _COLON, _POINT, _COMMA, _SPACE, _T, _Z = b"-+:., TZ"
@@ -19,7 +19,7 @@ _EPOCH_DAY = 719_163  # 1 January 1970, where 1 January of the year 1 is day 1
 
 @inline
 def of_record(milliseconds: int) -> float:
-    """As `times.record_time`."""
+    """As `record_time`."""
     return float(milliseconds * 1000) if 0 <= milliseconds < _LATEST // 1000 else math.nan
 
 
