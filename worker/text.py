@@ -1,6 +1,8 @@
-"""Showing users' keys, names and times."""
+"""Showing users' keys, names and times, and counts and lists of them."""
 
+from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
+from itertools import islice
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -13,6 +15,19 @@ def key_text(key: bytes) -> str:
 def printable(text: str) -> str:
     """`text` with its control characters escaped, so that it cannot steer a terminal."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def counted(count: int, noun: str) -> str:
+    """As in `1 alert` and `1,200 alerts`."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def some(items: Iterable[object], most: int = 3) -> str:
+    """The first few, and how many more there are."""
+    rest = iter(items)
+    shown = ", ".join(map(str, islice(rest, most)))
+    more = sum(1 for _ in rest)
+    return f"{shown} and {more:,} more" if more else shown
 
 
 def time_text(microseconds: float) -> str:

@@ -9,7 +9,8 @@ from confluent_kafka.admin import ConfigResource, NewPartitions
 from tests.support.data import interleaved, series, write_csv
 from tests.support.deployment import wait_until
 from worker.config.settings import Settings
-from worker.kafka.cluster import LARGEST_RECORD, Cluster
+from worker.kafka.cluster import Cluster
+from worker.kafka.roles import LARGEST_RECORD
 from worker.kafka.topics import models_topic
 
 

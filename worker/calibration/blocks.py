@@ -12,6 +12,7 @@ import numpy as np
 
 from detectors.arrays import Floats, Ints
 from worker.config.settings import Limits, Monitor
+from worker.models.stream_model import Layout
 from worker.pipeline.bulk.decoder import BulkDecoder, Samples
 from worker.pipeline.counts import Counts
 from worker.pipeline.decode import Decoder
@@ -26,18 +27,11 @@ _BATCH_RECORDS, _BATCH_BYTES = 2**16, 2**23
 _LEAST_FOR_BULK = 5000
 
 
-class Shape(NamedTuple):
-    """As in a `Sample`."""
-
-    names: tuple[str, ...]
-    array_length: int | None
-
-
 class Block(NamedTuple):
-    """The samples in one batch that have this key and this shape."""
+    """The samples in one batch that have this key and this layout."""
 
     key: bytes
-    shape: Shape
+    layout: Layout
     rows: Floats
 
 
@@ -84,10 +78,10 @@ class BlockDecoder:
         yield from self._one_by_one(batch, np.flatnonzero(widths == 0).tolist())
         for alike in _groups(widths):
             if width := int(widths[alike[0]]):
-                for shape, rows in _shaped(bulk, samples, alike, width):
+                for layout, rows in _by_layout(bulk, samples, alike, width):
                     owner = owners[rows[:, PLACE].astype(np.int64)]
                     for own in _groups(owner):
-                        yield Block(keys[owner[own[0]]], shape, rows[own])
+                        yield Block(keys[owner[own[0]]], layout, rows[own])
 
     def _owners(self, batch: Packed) -> tuple[list[bytes], Ints]:
         """The usable keys, and each record's place among them or -1."""
@@ -101,7 +95,7 @@ class BlockDecoder:
         return keys, np.array([owners.get(key, -1) for key in given])
 
     def _one_by_one(self, batch: Packed, places: Iterable[int]) -> Iterator[Block]:
-        found: dict[tuple[bytes, Shape], array[float]] = defaultdict(lambda: array("d"))
+        found: dict[tuple[bytes, Layout], array[float]] = defaultdict(lambda: array("d"))
         for place in places:
             record = batch[place]
             try:
@@ -109,17 +103,19 @@ class BlockDecoder:
             except UnusableError as error:
                 self._counts[f"rejected.{error.reason}"] += 1
                 continue
-            cells = found[key, Shape(sample.names, sample.array_length)]
+            cells = found[key, Layout(sample.names, sample.array_length)]
             cells.extend((place, math.nan if sample.time is None else sample.time))
             cells.extend(sample.readings)
-        for (key, shape), cells in found.items():
-            yield Block(key, shape, np.frombuffer(cells).reshape(-1, READINGS + len(shape.names)))
+        for (key, layout), cells in found.items():
+            yield Block(
+                key, layout, np.frombuffer(cells).reshape(-1, READINGS + len(layout.channels))
+            )
 
 
-def _shaped(
+def _by_layout(
     bulk: BulkDecoder, samples: Samples, places: Ints, width: int
-) -> Iterator[tuple[Shape, Floats]]:
-    """The rows of each shape, among the records at `places`, which have `width` readings each."""
+) -> Iterator[tuple[Layout, Floats]]:
+    """The rows of each layout, among the records at `places`, which have `width` readings each."""
     cells = samples.starts[places, None] + np.arange(width)
     cells = np.take_along_axis(cells, samples.names[cells].argsort(axis=1), axis=1)
     marks = np.column_stack([samples.lengths[places], samples.names[cells]])
@@ -132,8 +128,8 @@ def _shaped(
         names = [bulk.name_of(number) for number in numbers]
         order = sorted(range(width), key=names.__getitem__)
         chosen, readings = places[alike], samples.readings[cells[alike][:, order]]
-        shape = Shape(tuple(sorted(names)), None if length < 0 else length)
-        yield shape, np.column_stack([chosen, samples.times[chosen], readings])
+        layout = Layout(tuple(sorted(names)), None if length < 0 else length)
+        yield layout, np.column_stack([chosen, samples.times[chosen], readings])
 
 
 def _groups(labels: Ints) -> Iterator[Ints]:

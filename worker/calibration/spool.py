@@ -13,15 +13,16 @@ import numpy as np
 import orjson
 
 from detectors.arrays import Floats
-from worker.calibration.blocks import PLACE, READINGS, TIME, Block, Shape
+from worker.calibration.blocks import PLACE, READINGS, TIME, Block
 from worker.calibration.pooled import PooledRows
 from worker.config.settings import Limits
+from worker.models.stream_model import Layout
 from worker.pipeline.channels import Collector
 from worker.pipeline.decode import Sample
 from worker.pipeline.records import UnusableError
 
-Stretch = tuple[Shape, Floats]
-"""Rows of one shape that came one after another."""
+Stretch = tuple[Layout, Floats]
+"""Rows of one layout that came one after another."""
 
 
 class Spool:
@@ -59,13 +60,13 @@ class Spool:
         """Add the key's latest `count` samples to `rows`, oldest first, but for any that misfit."""
         found = list(self._latest(key, count))
         lengths = Counter[int]()
-        for shape, stretch in found:
-            if shape.array_length is not None:
-                lengths[shape.array_length] += len(stretch)
+        for layout, stretch in found:
+            if layout.array_length is not None:
+                lengths[layout.array_length] += len(stretch)
         usual = (None, *(length for length, _ in lengths.most_common(1)))
-        for shape, stretch in reversed(found):
-            if shape.array_length in usual:
-                _extend(rows, shape, stretch, self._limits.channels)
+        for layout, stretch in reversed(found):
+            if layout.array_length in usual:
+                _extend(rows, layout, stretch, self._limits.channels)
 
     def pool(self, count: int, least_stretch: int) -> PooledRows:
         """Up to `count` samples, in equal stretches from keys spread over the fleet."""
@@ -87,19 +88,19 @@ class Spool:
         query = "SELECT batch, names, length, cells FROM blocks WHERE key = ? ORDER BY rowid DESC"
         with closing(self._db.execute(query, (key,))) as found:
             for _, stored in groupby(found, itemgetter(0)):
-                for shape, rows in reversed(_in_order([_unpacked(*row[1:]) for row in stored])):
-                    yield shape, rows[-count:]
+                for layout, rows in reversed(_in_order([_unpacked(*row[1:]) for row in stored])):
+                    yield layout, rows[-count:]
                     count -= len(rows)
                     if count <= 0:
                         return
 
 
-def _unpacked(names: bytes, length: int | None, cells: bytes) -> tuple[Shape, Floats]:
-    shape = Shape(tuple(orjson.loads(names)), length)
-    return shape, np.frombuffer(cells).reshape(-1, READINGS + len(shape.names))
+def _unpacked(names: bytes, length: int | None, cells: bytes) -> tuple[Layout, Floats]:
+    layout = Layout(tuple(orjson.loads(names)), length)
+    return layout, np.frombuffer(cells).reshape(-1, READINGS + len(layout.channels))
 
 
-def _in_order(blocks: list[tuple[Shape, Floats]]) -> list[Stretch]:
+def _in_order(blocks: list[tuple[Layout, Floats]]) -> list[Stretch]:
     """One key's blocks from one batch, cut where their samples take turns."""
     if len(blocks) == 1:
         return blocks
@@ -107,16 +108,16 @@ def _in_order(blocks: list[tuple[Shape, Floats]]) -> list[Stretch]:
     sources = np.repeat(np.arange(len(blocks)), [len(rows) for _, rows in blocks])
     stretches, taken = [], [0] * len(blocks)
     for source, turn in groupby(sources[places.argsort()].tolist()):
-        (shape, rows), start = blocks[source], taken[source]
+        (layout, rows), start = blocks[source], taken[source]
         taken[source] += len(list(turn))
-        stretches.append((shape, rows[start : taken[source]]))
+        stretches.append((layout, rows[start : taken[source]]))
     return stretches
 
 
-def _extend(rows: Collector, shape: Shape, stretch: Floats, most_channels: int) -> None:
+def _extend(rows: Collector, layout: Layout, stretch: Floats, most_channels: int) -> None:
     """As adding each sample would: the first settles the layout, and whether the others fit."""
     _, time, *readings = stretch[0].tolist()
-    names, length = shape
+    names, length = layout
     first = Sample(None if math.isnan(time) else time, names, array("d", readings), length)
     try:
         rows.add(first, rows.widened_for(first, most_channels))

@@ -8,9 +8,9 @@ import click
 from worker.cli.flags import config_flag, detection_flags, kafka_flags, settings_from
 from worker.cli.output import print_json
 from worker.doctor.examination import examine
-from worker.doctor.finding import Finding, counted
+from worker.doctor.finding import Finding
 from worker.errors import ShiftwatchError
-from worker.text import printable
+from worker.text import counted, printable
 
 _COLOURS = {"ok": "green", "warning": "yellow", "fault": "red"}
 _ROW = "{}  {:<10}  {}"

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 from worker.config.security import Security
-from worker.doctor.finding import Finding, counted, fault, ok, warning
+from worker.doctor.finding import Finding, fault, ok, warning
 from worker.kafka.cluster import Cluster
 from worker.kafka.contact import NoContactError
+from worker.text import counted
 
 _CONTACTS_AT_ONCE = 16
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from worker.config.settings import Settings
 from worker.doctor.access import check_acls
 from worker.doctor.connection import check_brokers, check_security
-from worker.doctor.finding import Finding, counted, fault, ok
+from worker.doctor.finding import Finding, fault, ok
 from worker.doctor.models import check_models
 from worker.doctor.progress import check_progress
 from worker.doctor.records import check_records
@@ -16,6 +16,7 @@ from worker.kafka.cluster import Cluster
 from worker.kafka.contact import NoContactError
 from worker.kafka.roles import CHANGELOG, MODELS, OUTPUT
 from worker.kafka.security import security_options
+from worker.text import counted
 
 Check = tuple[str, Iterator[Finding]]
 

@@ -1,10 +1,6 @@
 """What a check reports."""
 
-from collections.abc import Iterable
-from itertools import islice
 from typing import Literal, NamedTuple
-
-_EXAMPLES = 3
 
 
 class Finding(NamedTuple):
@@ -28,16 +24,3 @@ def warning(text: str, remedy: str) -> Finding:
 def fault(text: str, remedy: str) -> Finding:
     """This makes the exit status 1."""
     return Finding("fault", text, remedy)
-
-
-def some(items: Iterable[object]) -> str:
-    """The first few, and how many more there are."""
-    rest = iter(items)
-    shown = ", ".join(map(str, islice(rest, _EXAMPLES)))
-    more = sum(1 for _ in rest)
-    return f"{shown} and {more} more" if more else shown
-
-
-def counted(count: int, noun: str) -> str:
-    """As in `1 broker` and `3 brokers`."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"

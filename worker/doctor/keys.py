@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
-from worker.doctor.finding import Finding, counted, fault, some, warning
+from worker.doctor.finding import Finding, fault, warning
 from worker.kafka.reading import TopicRecord
-from worker.text import key_text
+from worker.text import counted, key_text, some
 
 _SHOWN_BYTES = 64
 

@@ -5,14 +5,14 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from worker.config.settings import Monitor
-from worker.doctor.finding import Finding, counted, fault, ok, some, warning
+from worker.doctor.finding import Finding, fault, ok, warning
 from worker.doctor.survey import Survey
 from worker.envelope import CorruptError, NewerFormatError
 from worker.kafka.reading import TopicScan
 from worker.kafka.topics import Topic
-from worker.models.binding import Binding
+from worker.models.binding import Binding, monitor_of
 from worker.models.reset import RESET_PREFIX
-from worker.text import key_text
+from worker.text import counted, key_text, some
 
 
 class _Flaw(NamedTuple):
@@ -32,7 +32,7 @@ def check_models(survey: Survey) -> Iterator[Finding]:
         if flaw:
             flawed[flaw].append(repr(key_text(key)))
         else:
-            (usable if _owner(key) in monitors else strangers)[_owner(key)] += 1
+            (usable if monitor_of(key) in monitors else strangers)[monitor_of(key)] += 1
     for flaw, keys in flawed.items():
         yield fault(
             f"the worker ignores {counted(len(keys), 'model')} ({some(keys)}): {flaw.cause}",
@@ -64,13 +64,9 @@ def _current(survey: Survey, monitors: Mapping[str, Monitor]) -> dict[bytes, _Fl
         if record.value is None:
             found.pop(key, None)
         else:
-            monitor = monitors.get(_owner(key))
+            monitor = monitors.get(monitor_of(key))
             found[key] = _flaw(record.value, monitor) if monitor else None
     return found
-
-
-def _owner(key: bytes) -> str:
-    return key_text(key.partition(b"/")[0])
 
 
 def _flaw(sealed: bytes, monitor: Monitor) -> _Flaw | None:

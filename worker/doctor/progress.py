@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from worker.doctor.finding import Finding, counted, fault, ok, some, warning
+from worker.doctor.finding import Finding, fault, ok, warning
 from worker.doctor.survey import Survey
 from worker.doctor.tail import Tail
 from worker.envelope import CorruptError, NewerFormatError
@@ -11,6 +11,7 @@ from worker.kafka.changelog import is_stray
 from worker.kafka.group_offsets import group_offsets
 from worker.kafka.topics import existing_topic
 from worker.service.marker import MARKER_KEY, Marker
+from worker.text import counted, some
 
 # A marker ends every checkpoint, so it is missed only in the middle of one.
 _LAST_RECORDS = 20

@@ -4,27 +4,28 @@ from collections import Counter
 from collections.abc import Iterator
 
 from worker.config.settings import Limits, Monitor
-from worker.doctor.finding import Finding, counted, fault, ok, some, warning
+from worker.doctor.finding import Finding, fault, ok, warning
 from worker.doctor.keys import KeyPlaces
 from worker.doctor.survey import Survey
 from worker.doctor.tail import Tail
 from worker.kafka.reading import TopicRecord
 from worker.pipeline.counts import Counts
 from worker.pipeline.decode import Decoder
-from worker.pipeline.records import UnusableError
+from worker.pipeline.records import Reason, UnusableError
+from worker.text import counted, some
 
 _RECORDS_A_PARTITION = 5000
 _RECORDS_A_TOPIC = 50_000
 
 _SEND_JSON = "have the producer send JSON in one of the forms of docs/messages.md"
 _REMEDIES = {
-    "no_key": "have the producer set the stream's name as the Kafka key",
-    "key_too_long": "shorten the keys, or raise limits.key_bytes",
-    "message_too_large": "send smaller messages, or raise limits.message_bytes",
-    "no_usable_channel": "check `channels` and `ignore` against the messages' fields",
-    "too_many_channels": "choose some with `channels` or `ignore`, or raise limits.channels",
-    "channel_name_too_long": "leave that field out with `ignore`",
-    "tombstone": "nothing, if they are meant; they go to the dead-letter topic",
+    Reason.NO_KEY: "have the producer set the stream's name as the Kafka key",
+    Reason.KEY_TOO_LONG: "shorten the keys, or raise limits.key_bytes",
+    Reason.MESSAGE_TOO_LARGE: "send smaller messages, or raise limits.message_bytes",
+    Reason.NO_CHANNEL: "check `channels` and `ignore` against the messages' fields",
+    Reason.TOO_MANY_CHANNELS: "choose some with `channels` or `ignore`, or raise limits.channels",
+    Reason.NAME_TOO_LONG: "leave that field out with `ignore`",
+    Reason.TOMBSTONE: "nothing, if they are meant; they go to the dead-letter topic",
 }
 
 
@@ -64,8 +65,8 @@ class _Trial:
     def __init__(self, monitor: Monitor, limits: Limits) -> None:
         self._name = monitor.name
         self._decoder = Decoder(monitor, limits, Counts())
-        self._rejected = Counter[str]()
-        self._examples: dict[str, str] = {}
+        self._rejected = Counter[Reason]()
+        self._examples: dict[Reason, str] = {}
 
     def add(self, record: TopicRecord) -> None:
         try:
@@ -78,10 +79,10 @@ class _Trial:
 
     def findings(self, topic: str, count: int) -> Iterator[Finding]:
         # A few bad records are what the dead-letter topic is for. A tombstone is no sample.
-        meant = self._rejected["tombstone"]
+        meant = self._rejected[Reason.TOMBSTONE]
         mostly = 2 * (self._rejected.total() - meant) > count - meant
         for reason, times in self._rejected.most_common():
-            yield (fault if mostly and reason != "tombstone" else warning)(
+            yield (fault if mostly and reason != Reason.TOMBSTONE else warning)(
                 f"the monitor {self._name!r} rejects {times:,} of {count:,} sampled records of "
                 f"{topic!r} as {reason}, such as {self._examples[reason]}",
                 _REMEDIES.get(reason, _SEND_JSON),

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 from confluent_kafka import KafkaException
 
-from worker.doctor.finding import Finding, counted, fault, some, warning
+from worker.doctor.finding import Finding, fault, warning
 from worker.doctor.survey import Survey
 from worker.kafka.cluster import explained
 from worker.kafka.permissions import DENIED
 from worker.kafka.roles import DEFAULT_RECORD, Role
 from worker.kafka.topics import topic_config
+from worker.text import counted, some
 
 
 def check_settings(survey: Survey, name: str, role: Role) -> Iterator[Finding]:

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 
-from worker.doctor.finding import Finding, counted, fault, ok, some, warning
+from worker.doctor.finding import Finding, fault, ok, warning
 from worker.doctor.survey import Survey
 from worker.doctor.topic_settings import check_settings
 from worker.kafka.permissions import DENIED, creation_refusal
 from worker.kafka.roles import Role
+from worker.text import counted, some
 
 
 def check_input(survey: Survey, name: str) -> Iterator[Finding]:

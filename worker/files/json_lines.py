@@ -11,7 +11,7 @@ from worker.files.numbers import Marks, NumberColumn, readings
 from worker.files.options import BadLineError, FileOptions, Row
 from worker.files.source import Source
 from worker.files.time_column import TimeColumn
-from worker.pipeline.decode import parse_json, pop_path
+from worker.pipeline.decode import LONGEST_NAME, parse_json, pop_path
 from worker.pipeline.records import UnusableError
 from worker.pipeline.times import TIME_FIELDS
 
@@ -118,7 +118,7 @@ class _Messages:
                     continue
                 name = f"{prefix}{field}"
                 if type(value) in (dict, list):
-                    pending.append((f"{name[:256]}.", value))
+                    pending.append((f"{name[:LONGEST_NAME]}.", value))
                 elif type(value) is str and name not in self._options.categorical:
                     yield holder, field, name
 

@@ -13,9 +13,6 @@ from worker.errors import ShiftwatchError
 from worker.kafka.contact import NoContactError, connect
 from worker.kafka.security import security_options
 
-LARGEST_RECORD = 8 * 2**20
-"""What the changelogs and the models topic are created to take: a wide stream needs over 1 MiB."""
-
 
 class Cluster:
     """Makes clients. Creating it fails, with a plain message, if no broker lets it in.

@@ -10,7 +10,7 @@ from worker.kafka.cluster import Cluster, explained
 from worker.kafka.reading import TopicRecord, TopicScan, is_end
 from worker.kafka.sending import Sender
 from worker.kafka.topics import Topic, existing_topic, models_topic
-from worker.models.binding import Binding
+from worker.models.binding import Binding, monitor_of
 from worker.models.catalog import Catalog
 from worker.models.reset import RESET_PREFIX, Reset
 from worker.pipeline.counts import Counts
@@ -122,7 +122,7 @@ class ModelFeed:
         self.catalog.add(record.offset, name, order)
 
     def _enter_binding(self, name: bytes, record: TopicRecord) -> None:
-        owner = key_text(name.partition(b"/")[0])
+        owner = monitor_of(name)
         if (monitor := self._monitors.get(owner)) is None:
             if owner not in self._strangers:
                 self._strangers.add(owner)

@@ -11,10 +11,10 @@ from worker.errors import ShiftwatchError
 from worker.kafka.acls import Acl, command_acls
 from worker.kafka.cluster import Cluster, explained
 from worker.kafka.retrying import NO_COORDINATOR, retried
+from worker.kafka.topics import BROKER_DEFAULT
 
 DENIED = KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError.GROUP_AUTHORIZATION_FAILED
 
-_BROKER_DEFAULT = -1
 # Both clients' words for a denial, and ours for a topic that a denial may be hiding.
 _SYMPTOMS = "authoriz", "does not exist", "has not appeared"
 
@@ -31,10 +31,10 @@ def missing_acls(cluster: Cluster, needs: Iterable[Acl]) -> list[Acl]:
 
 
 def creation_refusal(
-    cluster: Cluster, name: str, partitions: int = _BROKER_DEFAULT
+    cluster: Cluster, name: str, partitions: int = BROKER_DEFAULT
 ) -> KafkaError | None:
     """Why the cluster would not create this topic. It is only asked to validate the request."""
-    request = NewTopic(name, partitions, cluster.settings.replication_factor or _BROKER_DEFAULT)
+    request = NewTopic(name, partitions, cluster.settings.replication_factor or BROKER_DEFAULT)
     asked = cluster.admin.create_topics(
         [request], validate_only=True, request_timeout=cluster.timeout
     )

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from worker.kafka.cluster import LARGEST_RECORD
-
 DEFAULT_RECORD = 2**20
+LARGEST_RECORD = 8 * 2**20
+"""What the changelogs and the models topic are created to take: a wide stream needs over 1 MiB."""
 
 
 class Role(NamedTuple):

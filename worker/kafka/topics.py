@@ -17,7 +17,8 @@ from worker.kafka.roles import CHANGELOG, DEFAULT_RECORD, MODELS, OUTPUT, Role
 
 log = logging.getLogger(__name__)
 
-_BROKER_DEFAULT = -1
+BROKER_DEFAULT = -1
+"""In place of a number of partitions or replicas."""
 
 
 class Topic(NamedTuple):
@@ -80,7 +81,7 @@ def _described(found: Any) -> Topic:
     return Topic(found.name, len(found.partitions), "".join(f"{h % 2**64:016x}" for h in halves))
 
 
-def plain_topic(cluster: Cluster, name: str, partitions: int = _BROKER_DEFAULT) -> Topic:
+def plain_topic(cluster: Cluster, name: str, partitions: int = BROKER_DEFAULT) -> Topic:
     """A topic with the broker's defaults, created if need be."""
     return _own_topic(cluster, name, partitions, OUTPUT)
 
@@ -145,7 +146,7 @@ def _once_known(cluster: Cluster, name: str) -> tuple[Topic, dict[str, str]]:
 
 
 def _create(cluster: Cluster, name: str, partitions: int, config: dict[str, str]) -> None:
-    replicas = cluster.settings.replication_factor or _BROKER_DEFAULT
+    replicas = cluster.settings.replication_factor or BROKER_DEFAULT
     request = NewTopic(name, partitions, replicas, config=config)
     with explained(f"create the topic {name!r}"):
         try:

@@ -48,3 +48,8 @@ class Binding:
 def record_key(monitor: str, key: bytes) -> bytes:
     """A monitor's name holds no slash, so this is unambiguous."""
     return monitor.encode() + b"/" + key
+
+
+def monitor_of(name: bytes) -> str:
+    """The monitor in a `record_key`."""
+    return key_text(name.partition(b"/")[0])

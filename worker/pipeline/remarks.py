@@ -11,6 +11,7 @@ from worker.config.durations import duration_text
 from worker.config.settings import DEFAULT_ARL, Monitor
 from worker.models.stream_model import StreamModel
 from worker.pipeline.channels import Collector
+from worker.text import some
 
 _MOST_NAMED = 10
 
@@ -35,6 +36,4 @@ def remarks(monitor: Monitor, rows: Collector, model: StreamModel) -> Iterator[s
 
 def named(model: StreamModel, chosen: np.ndarray) -> str:
     """The names of the channels that are chosen, for a sentence."""
-    names = [repr(model.layout.channels[c]) for c in np.flatnonzero(chosen)]
-    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(names[:_MOST_NAMED]) + more
+    return some((repr(model.layout.channels[c]) for c in np.flatnonzero(chosen)), _MOST_NAMED)

@@ -9,6 +9,9 @@ import numpy as np
 from detectors.arrays import Floats
 from worker.pipeline.trace import Point
 
+MOST_ROWS = 2048
+"""In one block."""
+
 
 class Block(NamedTuple):
     """Each array has a row for each sample, with NaN where there was no value."""

@@ -9,13 +9,11 @@ from detectors import Scorer
 from detectors.arrays import Floats
 from worker.models.stream_model import StreamModel
 from worker.pipeline.channels import Collector
-from worker.report.block import Block, told_apart
+from worker.report.block import MOST_ROWS, Block, told_apart
 from worker.report.contents import Contents, Figure, Stream
 from worker.report.tape import Tape
-from worker.report.wording import counted, number, setting
-from worker.text import key_text
-
-_BLOCK_ROWS = 2048
+from worker.report.wording import number, setting
+from worker.text import counted, key_text
 
 
 class CalibrationRecorder:
@@ -91,6 +89,6 @@ def _blocks(rows: Collector, model: StreamModel | None) -> Iterator[Block]:
         statistics[:, column] = Scorer(each).update(table, rows.seconds).statistic
     thresholds = np.broadcast_to([each.threshold for each in models], statistics.shape)
     arrays = np.array(rows.times), table, statistics, thresholds
-    for start in range(0, len(table), _BLOCK_ROWS):
-        parts = (array[start : start + _BLOCK_ROWS] for array in arrays)
+    for start in range(0, len(table), MOST_ROWS):
+        parts = (array[start : start + MOST_ROWS] for array in arrays)
         yield Block(start, layout.channels, detectors, *parts)

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from worker.report import wording
 from worker.report.chart import HEIGHT
 from worker.report.contents import Contents, Stream
 from worker.report.rows import leading
 from worker.report.sheet import sheet_of
 from worker.report.tape import Tape
-from worker.text import printable
+from worker.report.wording import clock, duration, number
+from worker.text import counted, printable, some
 
 MOST_DRAWN = 40
 MOST_LISTED = 200
@@ -34,8 +34,7 @@ def render(contents: Contents) -> Iterator[str]:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    for name in ("clock", "counted", "duration", "number", "some"):
-        environment.filters[name] = getattr(wording, name)
+    environment.filters |= {f.__name__: f for f in (clock, counted, duration, number, some)}
     environment.filters["whole"] = "{:,}".format
     environment.globals["HEIGHT"] = HEIGHT
     return environment.get_template("page.html").generate(

@@ -10,16 +10,15 @@ from worker.pipeline.counts import Counts
 from worker.pipeline.pipeline import Pipeline
 from worker.pipeline.stream import Phase, Watch
 from worker.pipeline.trace import Point
-from worker.report.block import block_of
+from worker.report.block import MOST_ROWS, block_of
 from worker.report.contents import Contents, Figure, Stream
 from worker.report.tape import Tape
-from worker.report.wording import counted, microseconds_of, number, setting
-from worker.text import key_text
+from worker.report.wording import microseconds_of, number, setting
+from worker.text import counted, key_text
 
 # Points wait in memory until they hold about this many numbers.
 _WAITING_NUMBERS = 400_000
 _POINT_OVERHEAD = 10
-_BLOCK_ROWS = 2048
 _UNLIKELY = 0.01
 
 
@@ -123,8 +122,8 @@ class ReplayRecorder:
 
     def _flush(self) -> None:
         for stream, points in self._waiting.items():
-            for start in range(0, len(points), _BLOCK_ROWS):
-                block = block_of(points[start : start + _BLOCK_ROWS], self._most_channels)
+            for start in range(0, len(points), MOST_ROWS):
+                block = block_of(points[start : start + MOST_ROWS], self._most_channels)
                 self._tape.add_block(stream.number, block)
         self._waiting.clear()
         self._waiting_numbers = 0

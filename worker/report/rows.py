@@ -7,7 +7,8 @@ from worker.report.block import Block
 from worker.report.chart import Chart, channel_chart
 from worker.report.outline import Outline
 from worker.report.tape import Fields
-from worker.report.wording import clock, counted, duration, microseconds_of, number, pair
+from worker.report.wording import clock, duration, microseconds_of, number, pair
+from worker.text import counted
 
 KNOWN_TYPES = ("change", "recovered", "silent")
 _MOST_LEADERS = 3

@@ -1,7 +1,6 @@
-"""Numbers, times and lists as the page writes them."""
+"""Numbers and times as the page writes them."""
 
 import math
-from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 from worker.report.tape import Fields
@@ -30,17 +29,6 @@ def pair(first: float | None, second: float | None) -> tuple[str, str]:
         digits = math.floor(math.log10(size)) - math.floor(math.log10(gap)) + 2
     digits = min(max(digits, 3), _MOST_DIGITS)
     return number(first, digits), number(second, digits)
-
-
-def counted(count: int, noun: str) -> str:
-    """As in `1 alert` and `1,200 alerts`."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def some(names: Sequence[str], most: int) -> str:
-    """The first few names, and how many more there are."""
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
 
 
 def moment(microseconds: float) -> datetime:
