@@ -11,6 +11,7 @@ from typing import Any
 import click
 from rich.progress import Progress
 
+from detectors import Model
 from detectors.reference import require_fault_taker
 from worker.calibration.job import Calibration
 from worker.cli import flags as shared
@@ -195,18 +196,17 @@ def _models(
         made += 1
         name = f"key {key_text(binding.key)!r}" if binding.key else "any key"
         panel = binding.model.panel
-        thresholds = ", ".join(
-            f"{m.detector.name} threshold {m.threshold:.2f}"
-            + (
-                " (90% range {:.2f} to {:.2f})".format(*m.threshold_range)
-                if m.threshold_range
-                else ""
-            )
-            for m in panel.models
-        )
+        thresholds = ", ".join(map(_threshold_text, panel.models))
         log.info("%s: model %s, %d rows, %s", name, binding.model.id, panel.rows, thresholds)
         yield binding
         if flags["stream"]:  # so that the next file's model, which serves any key, does not oust it
             yield replace(binding, key=os.fsencode(flags["stream"]))
     if not made:
         raise ShiftwatchError(f"the reference of monitor {monitor.name!r} is too short for a model")
+
+
+def _threshold_text(model: Model) -> str:
+    text = f"{model.detector.name} threshold {model.threshold:.2f}"
+    if model.threshold_range:
+        text += " (90% range {:.2f} to {:.2f})".format(*model.threshold_range)
+    return text

@@ -55,6 +55,8 @@ def _together(*options: Decorator) -> Decorator:
 
 
 def _naming_missing_acls(command: Callable[..., None]) -> Callable[..., None]:
+    """No flag, but one of `kafka_flags`, so that every command that connects has it."""
+
     @wraps(command)
     def guarded(**flags: Any) -> None:
         try:

@@ -6,7 +6,8 @@ from worker.errors import UsageError
 from worker.files.dates import possible_days, split_time
 from worker.files.layout import Cells
 from worker.files.names import find_name, folded
-from worker.files.options import BadLineError, FileOptions
+from worker.files.options import FileOptions
+from worker.files.rows import BadLineError
 from worker.files.source import Source
 from worker.pipeline.times import TIME_FIELDS
 

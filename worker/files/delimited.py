@@ -10,7 +10,8 @@ import orjson
 from worker.files.columns import assign_columns
 from worker.files.layout import Cells, Layout, find_layout, split_rows
 from worker.files.numbers import WORDS, Marks, NumberColumn
-from worker.files.options import BadLineError, FileOptions, Row
+from worker.files.options import FileOptions
+from worker.files.rows import BadLineError, Row
 from worker.files.source import Source
 from worker.files.time_column import TimeColumn
 

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from worker.files.options import BadLineError
+from worker.files.rows import BadLineError
 
 LONGEST_LINE = 2**24
 

@@ -8,7 +8,8 @@ from worker.errors import UsageError
 from worker.files.json_values import document_values, is_document, line_values
 from worker.files.names import find_name
 from worker.files.numbers import Marks, NumberColumn, readings
-from worker.files.options import BadLineError, FileOptions, Row
+from worker.files.options import FileOptions
+from worker.files.rows import BadLineError, Row
 from worker.files.source import Source
 from worker.files.time_column import TimeColumn
 from worker.pipeline.decode import LONGEST_NAME, parse_json, pop_path

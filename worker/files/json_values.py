@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from worker.files.encoding import LONGEST_LINE
-from worker.files.options import BadLineError
+from worker.files.rows import BadLineError
 
 _REMARK = ("//", "#", "```")
 _BETWEEN = re.compile(r"[\s,\[\]]*")

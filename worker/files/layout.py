@@ -9,7 +9,8 @@ from typing import NamedTuple
 from worker.files.dates import possible_days, split_time
 from worker.files.names import folded
 from worker.files.numbers import WORDS, readings
-from worker.files.options import BadLineError, FileOptions
+from worker.files.options import FileOptions
+from worker.files.rows import BadLineError
 from worker.pipeline.times import TIME_FIELDS
 
 # A comma is also found in numbers and in prose, and a space in anything.

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable, Iterable
 from functools import cached_property
 
-from worker.files.options import BadLineError
+from worker.files.rows import BadLineError
 from worker.files.source import Source
 
 WORDS: dict[str, float | None] = {

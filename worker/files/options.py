@@ -1,7 +1,6 @@
-"""How to read a file, and what comes of it."""
+"""How to read a file."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 
 @dataclass(frozen=True)
@@ -25,19 +24,3 @@ class FileOptions:
     """A point or a comma."""
     date_order: str | None = None
     time_unit: str | None = None
-
-
-class Row(NamedTuple):
-    """One line as a sensor message."""
-
-    line: int
-    key: str | None
-    """From the key column."""
-    message: bytes
-
-
-class BadLineError(Exception):
-    """A line makes the file unreadable."""
-
-    def __init__(self, line: int, problem: str) -> None:
-        super().__init__(f"line {line}: {problem}")

@@ -10,7 +10,8 @@ from worker.errors import ShiftwatchError
 from worker.files.delimited import read_delimited
 from worker.files.json_lines import read_json_lines
 from worker.files.json_values import significant
-from worker.files.options import BadLineError, FileOptions
+from worker.files.options import FileOptions
+from worker.files.rows import BadLineError
 from worker.files.source import Source
 
 _JSON_START = re.compile(r"\{|\[\s*(\{|$|[-\d][-+\d.eE,\s]*\]$)")

@@ -8,7 +8,8 @@ from itertools import pairwise
 from worker.files.dates import DATE_ORDERS, possible_days, split_time
 from worker.files.names import folded
 from worker.files.numbers import readings
-from worker.files.options import BadLineError, FileOptions
+from worker.files.options import FileOptions
+from worker.files.rows import BadLineError
 from worker.files.source import Source
 from worker.pipeline.times import parse_time
 from worker.text import time_text
