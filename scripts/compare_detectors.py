@@ -12,7 +12,8 @@ from detectors.arrays import Floats
 from detectors.calibration import calibrate_panel
 from detectors.model import Panel
 from scripts.choices import EXAMPLE, detectors_from
-from worker.pipeline.bank import Bank, Kind
+from worker.pipeline.bank import Bank
+from worker.pipeline.kind import Kind
 
 REFERENCE_ROWS, REFERENCES, TRIALS = 10_000, 10, 40
 # A change comes at a random moment, because MMDEW's splits fall on powers of two.

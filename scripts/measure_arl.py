@@ -20,7 +20,8 @@ from detectors.baseline import learn_panel
 from detectors.calibration import calibrate_panel
 from detectors.model import Panel
 from scripts.choices import EXAMPLE, detectors_from
-from worker.pipeline.bank import Bank, Kind
+from worker.pipeline.bank import Bank
+from worker.pipeline.kind import Kind
 
 BATCH = 1000
 WAYS: dict[str, tuple[Callable[..., Panel], int, float, float]] = {

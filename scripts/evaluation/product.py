@@ -7,7 +7,8 @@ from detectors.arrays import Floats
 from detectors.baseline import learn_panel
 from detectors.calibration import calibrate_panel
 from scripts.evaluation.watching import Alarm, Run, Watcher
-from worker.pipeline.bank import Bank, Kind
+from worker.pipeline.bank import Bank
+from worker.pipeline.kind import Kind
 
 _BATCH = 500
 _MICROSECONDS_APART = 300e6  # so that 288 samples are a day

@@ -19,7 +19,8 @@ from worker.models.binding import record_key
 from worker.models.catalog import Catalog, Edition
 from worker.models.stream_model import StreamModel
 from worker.pipeline.counts import Counts
-from worker.pipeline.pipeline import Pipeline, Storage
+from worker.pipeline.pipeline import Pipeline
+from worker.pipeline.shelf import Storage
 
 Fields = dict[str, Any]
 

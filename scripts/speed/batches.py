@@ -11,12 +11,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from detectors.arrays import Bytes, Floats, Ints
 from detectors.compiled import compiled, inlined
-
-Bytes = NDArray[np.uint8]
-Integers = NDArray[np.int64]
+from worker.faust_bridge.framing import crc32c
 
 CHANNELS = "pressure", "temperature", "flow", "vibration", "current", "voltage", "speed", "humidity"
 BEACON_KEY, BEACON_VALUE = b"beacon", b'{"ts":0,"values":{}}'
@@ -31,9 +29,9 @@ _RECORD_OVERHEAD = 16
 class Samples(NamedTuple):
     """Which samples to write: an entry for each."""
 
-    keys: Integers
-    indices: Integers
-    shifts: NDArray[np.float64]
+    keys: Ints
+    indices: Ints
+    shifts: Floats
     """Of the first channel, in deviations."""
 
 
@@ -62,7 +60,7 @@ def _framed(records: Sequence[bytes], count: int, milliseconds: int) -> bytes:
     no_producer = -1, -1, -1
     head = struct.pack(">hiqqqhii", 0, count - 1, milliseconds, milliseconds, *no_producer, count)
     checked = b"".join([head, *records])
-    checksum = _crc32c(np.frombuffer(checked, np.uint8), _CRC_TABLES)
+    checksum = crc32c(np.frombuffer(checked, np.uint8), 0, len(checked))
     return struct.pack(">qiibI", 0, len(checked) + 9, -1, 2, checksum) + checked
 
 
@@ -79,12 +77,12 @@ def _beacon(place: int) -> bytes:
 @compiled
 def _records(
     out: Bytes,
-    keys: Integers,
-    indices: Integers,
-    shifts: NDArray[np.float64],
+    keys: Ints,
+    indices: Ints,
+    shifts: Floats,
     names: Bytes,
     labels: Bytes,
-    label_ends: Integers,
+    label_ends: Ints,
     seed: int,
     spread: float,
 ) -> tuple[int, int]:
@@ -172,29 +170,3 @@ def _decimal(out: Bytes, at: int, value: float) -> int:
     at = _digits(out, at, units // 10_000, 1)
     out[at] = ord(".")
     return _digits(out, at + 1, units % 10_000, 4)
-
-
-def _crc_tables() -> NDArray[np.uint32]:
-    tables = np.empty((8, 256), np.uint32)
-    crc = np.arange(256, dtype=np.uint32)
-    for table in tables:
-        for _ in range(8):
-            crc = (crc >> 1) ^ (crc & 1) * np.uint32(0x82F63B78)
-        table[:] = crc
-    return tables
-
-
-_CRC_TABLES = _crc_tables()
-
-
-@compiled
-def _crc32c(data: Bytes, tables: NDArray[np.uint32]) -> int:
-    crc = 0xFFFFFFFF
-    whole = len(data) // 8 * 8
-    for at in range(0, whole, 8):
-        before, crc = crc, 0
-        for i in range(8):
-            crc ^= tables[7 - i, (data[np.uint64(at + i)] ^ (before >> 8 * i)) & 255]
-    for at in range(whole, len(data)):
-        crc = (crc >> 8) ^ tables[0, (crc ^ data[at]) & 255]
-    return crc ^ 0xFFFFFFFF

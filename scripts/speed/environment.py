@@ -1,17 +1,17 @@
 """The virtual environment of the peers and the profiler."""
 
-import os
 import subprocess
 import sys
 from pathlib import Path
+
+from tests.support.broker import cache_folder
 
 _PINS = Path(__file__).with_name("peers") / "requirements.txt"
 
 
 def peer_program(name: str) -> Path:
     """A program in that environment, which is installed if need be."""
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    folder = cache / "shiftwatch" / "speed-peers"
+    folder: Path = cache_folder() / "speed-peers"
     stamp, wanted = folder / "installed", f"{sys.version}\n{_PINS.read_text()}"
     if not stamp.exists() or stamp.read_text() != wanted:
         uv = sys.executable, "-m", "uv", "--quiet"

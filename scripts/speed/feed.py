@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scripts.speed.batches import Encoder, Integers, Samples
+from detectors.arrays import Ints
+from scripts.speed.batches import Encoder, Samples
 from scripts.speed.cluster import Cluster
 from scripts.speed.keys import key_names, partitions_of
 from scripts.speed.wire import Connection
@@ -49,11 +50,11 @@ class Feed:
         self._turn = 0
         self._leaders = [(Connection(*at), led) for at, led in cluster.leaders(topic).items()]
 
-    def plant(self, keys: Integers, indices: Integers | int, deviations: float) -> None:
+    def plant(self, keys: Ints, indices: Ints | int, deviations: float) -> None:
         """Step the first channel of each key for good, from that index on."""
         self._change_at[keys], self._shifts[keys] = indices, deviations
 
-    def in_turn(self, count: int) -> Integers:
+    def in_turn(self, count: int) -> Ints:
         """The next keys of a rotation through all of them."""
         self._turn += count
         return np.arange(self._turn - count, self._turn) % self.keys
@@ -63,12 +64,12 @@ class Feed:
         for start in range(0, count, beacon_every):
             self.write(self.in_turn(min(beacon_every, count - start)))
 
-    def write(self, keys: Integers) -> None:
+    def write(self, keys: Ints) -> None:
         """Write the next sample of each key listed, and then beacons."""
         for start in range(0, max(len(keys), 1), _CHUNK):
             self.send(keys[start : start + _CHUNK], beacons=start + _CHUNK >= len(keys))
 
-    def send(self, keys: Integers, beacons: bool = False) -> Sent:
+    def send(self, keys: Ints, beacons: bool = False) -> Sent:
         """As `write`, in one batch for each partition."""
         indices = self.counts[keys] + repeats_before(keys)
         np.add.at(self.counts, keys, 1)
@@ -96,7 +97,7 @@ class Feed:
             connection.close()
 
 
-def repeats_before(keys: Integers) -> Integers:
+def repeats_before(keys: Ints) -> Ints:
     """For each entry, how many earlier ones equal it."""
     order = np.argsort(keys, kind="stable")
     repeats = np.empty_like(keys)

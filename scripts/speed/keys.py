@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scripts.speed.batches import Bytes, Integers
+from detectors.arrays import Bytes, Ints
 
 _PREFIX = b"sensor-"
 _DIGITS = 7
@@ -22,7 +22,7 @@ def key_number(name: str) -> int:
     return int(name[-_DIGITS:])
 
 
-def partitions_of(names: Bytes, partitions: int) -> Integers:
+def partitions_of(names: Bytes, partitions: int) -> Ints:
     """By murmur2."""
     factor, width = np.uint32(0x5BD1E995), names.shape[1]
     words = np.pad(names, [(0, 0), (0, -width % 4)]).view("<u4").T

@@ -169,17 +169,15 @@ class Node:
 
 
 @contextmanager
-def from_jars(folder, size=1, properties=None, listeners=(), format_arguments=(), java=QUICK_START):
-    """The running nodes of a cluster. `listeners` are beside the plaintext one of a lone node."""
+def from_jars(folder, size=1, properties=None, format_arguments=(), java=QUICK_START):
+    """The running nodes of a cluster."""
     if not (shutil.which("java") and (jar_folder().is_dir() or shutil.which("mvn"))):
         raise NoBrokerError(
             "These tests need a Kafka broker. Install Java 17 and Maven (on Debian: apt-get "
             "install openjdk-17-jre-headless maven). For most of them a Docker engine will also do."
         )
-    taken = {listener.rpartition("/")[2] for listener in listeners}
-    addresses = [f"127.0.0.1:{port}" for port in free_ports(2 * size + len(taken))]
-    addresses = [address for address in addresses if address not in taken]
-    plain, controllers = addresses[:size], addresses[size : 2 * size]
+    addresses = [f"127.0.0.1:{port}" for port in free_ports(2 * size)]
+    plain, controllers = addresses[:size], addresses[size:]
     common = PROPERTIES | {
         "process.roles": "broker,controller",
         "controller.quorum.voters": ",".join(f"{i}@{at}" for i, at in enumerate(controllers, 1)),
@@ -187,8 +185,7 @@ def from_jars(folder, size=1, properties=None, listeners=(), format_arguments=()
     }
     nodes = []
     for i, (address, controller) in enumerate(zip(plain, controllers, strict=True), 1):
-        every = f"PLAINTEXT://{address}", f"CONTROLLER://{controller}", *listeners
-        own = {"node.id": i, "listeners": ",".join(every)}
+        own = {"node.id": i, "listeners": f"PLAINTEXT://{address},CONTROLLER://{controller}"}
         nodes.append(Node(folder / f"node{i}", address, common | own | (properties or {}), java))
     cluster_id = urlsafe_b64encode(b"\0" + os.urandom(15)).decode().rstrip("=")
     try:

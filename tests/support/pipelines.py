@@ -11,7 +11,8 @@ from worker.files.reader import FileRecord
 from worker.models.binding import record_key
 from worker.models.catalog import Catalog, Edition
 from worker.pipeline.counts import Counts
-from worker.pipeline.pipeline import Pipeline, Storage
+from worker.pipeline.pipeline import Pipeline
+from worker.pipeline.shelf import Storage
 
 NOON = 1_772_366_400
 SMALL = {"warmup": 100, "detectors": [{"name": "okcusum", "blocks": 5, "window": 20}]}

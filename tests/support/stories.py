@@ -5,9 +5,9 @@ import json
 import jsonschema
 
 from tests.support.data import SCHEMA, series
-from tests.support.pipelines import Rig, records
+from tests.support.pipelines import NOON, Rig, records
 
-START = 1_772_366_400
+START = NOON
 DEFAULTS = {"detectors": ["multiscale"], "warmup": 500, "arl": 1e6}
 
 

@@ -15,8 +15,9 @@ from worker.models.catalog import Catalog, Edition
 from worker.models.file import read_models
 from worker.models.reset import Reset, Source
 from worker.pipeline.counts import Counts
-from worker.pipeline.pipeline import Pipeline, Storage
+from worker.pipeline.pipeline import Pipeline
 from worker.pipeline.recipe import recipe_of
+from worker.pipeline.shelf import Storage
 from worker.pipeline.stream import SavedStream
 from worker.service.marker import MARKER_KEY, Marker
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from scripts.speed.batches import Integers
+from detectors.arrays import Ints
 from scripts.speed.bench import Bench
 from scripts.speed.deployment import Alert, Deployment
 from scripts.speed.figures import MIB, Figure, MeasurementError
@@ -56,7 +56,7 @@ def differing(ours: Sequence[Alert], theirs: Sequence[Alert]) -> int:
     return len(contents(ours) ^ contents(theirs))
 
 
-def _watch(bench: Bench, traffic: Integers, changed: Integers, cap: str) -> tuple[list[Alert], int]:
+def _watch(bench: Bench, traffic: Ints, changed: Ints, cap: str) -> tuple[list[Alert], int]:
     """A worker's alerts for this traffic, and its peak memory."""
     with bench.site("million") as site:
         reference = site.feed("reference", 1, alike=True, draw=1)
