@@ -35,6 +35,11 @@ class Block(NamedTuple):
     rows: Floats
 
 
+def rows_of(cells: "bytes | array[float]", layout: Layout) -> Floats:
+    """A block's rows, from their numbers one after another."""
+    return np.frombuffer(cells).reshape(-1, READINGS + len(layout.channels))
+
+
 def batches(records: Iterable[Record]) -> Iterator[Packed]:
     """The records in batches of a bounded size.
 
@@ -107,9 +112,7 @@ class BlockDecoder:
             cells.extend((place, math.nan if sample.time is None else sample.time))
             cells.extend(sample.readings)
         for (key, layout), cells in found.items():
-            yield Block(
-                key, layout, np.frombuffer(cells).reshape(-1, READINGS + len(layout.channels))
-            )
+            yield Block(key, layout, rows_of(cells, layout))
 
 
 def _by_layout(

@@ -13,7 +13,7 @@ import numpy as np
 import orjson
 
 from detectors.arrays import Floats
-from worker.calibration.blocks import PLACE, READINGS, TIME, Block
+from worker.calibration.blocks import PLACE, READINGS, TIME, Block, rows_of
 from worker.calibration.pooled import PooledRows
 from worker.config.settings import Limits
 from worker.models.stream_model import Layout
@@ -97,7 +97,7 @@ class Spool:
 
 def _unpacked(names: bytes, length: int | None, cells: bytes) -> tuple[Layout, Floats]:
     layout = Layout(tuple(orjson.loads(names)), length)
-    return layout, np.frombuffer(cells).reshape(-1, READINGS + len(layout.channels))
+    return layout, rows_of(cells, layout)
 
 
 def _in_order(blocks: list[tuple[Layout, Floats]]) -> list[Stretch]:
