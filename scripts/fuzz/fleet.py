@@ -31,6 +31,9 @@ PULSES = 700, 1100, 1500
 PANELS = [*([name] for name in DETECTORS), ["multiscale", "kcusum"]]
 COMPANIONS = "noise", "cycle", "counter", "constant", "related"
 
+CYCLE = 20
+"""Of the companion `cycle`, in samples and in seconds. It is no period of the calendar."""
+
 _PULSE_ROWS, _PULSE_HEIGHT = 100, 8.0
 _SCHEMA = json.loads(files("worker.pipeline").joinpath("alert.schema.json").read_text())
 _VALIDATOR = jsonschema.Draft202012Validator(_SCHEMA)
@@ -57,7 +60,7 @@ def healthy(seed: int, companion: str, pulses: Sequence[int] = PULSES) -> list[F
     (a, noise), seconds = np.random.default_rng(seed).standard_normal((2, ROWS)), np.arange(ROWS)
     b = {
         "noise": noise,
-        "cycle": noise + 20 * (seconds % 20 < 10),
+        "cycle": noise + 20 * (seconds % CYCLE < CYCLE / 2),
         "counter": np.cumsum(10 + noise),
         "constant": np.full(ROWS, 4.5),
         "related": a + noise / 2,

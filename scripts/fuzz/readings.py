@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
+from contextlib import closing
 from random import Random
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ HUGE = 1e308, -1e308, 10**400, 2**63, -(2**64), 1e99, 3.4e38, -3.4e38, 1e15, 2**
 OTHER: tuple[Any, ...] = math.nan, math.inf, -math.inf, 5e-324, -1e-310, None, "x", [1], {"a": {}}
 STAGES = {"warm-up": (0, 60), "reference": (0, 260), "watched": (100, 300), "hold": (160, 200)}
 """Where a burst may start."""
+OUT_OF_PHASE = "held out of phase"
 
 _REFERENCE_ROWS, _HELD_FROM = 300, 130
 _MOST_LATE_ALERTS = 30
@@ -31,16 +33,19 @@ class Burst(NamedTuple):
 
 
 def case(rng: Random) -> str:
-    """The stage that was tried."""
+    """As `check`."""
     values = rng.sample(HUGE + OTHER, rng.choice([1, 1, 2, 6]))
     fields = rng.choice([["a"], ["b"], ["a", "b"], ["ts"], ["ts", "a", "b"]])
     burst = Burst(rng.choice(list(STAGES)), fields, values, rng.choice([1, 2, 3, 10, 30, 40]))
-    check(burst, rng.choice(fleet.PANELS), rng.choice(fleet.COMPANIONS), rng)
-    return burst.stage
+    return check(burst, rng.choice(fleet.PANELS), rng.choice(fleet.COMPANIONS), rng)
 
 
-def check(burst: Burst, panel: Sequence[str], companion: str, rng: Random) -> None:
-    """Raises unless the burst leaves the stream, and its neighbour, unharmed."""
+def check(burst: Burst, panel: Sequence[str], companion: str, rng: Random) -> str:
+    """Raises unless the burst leaves the stream, and its neighbour, unharmed. Returns the stage.
+
+    One harm is a known limit, and has the outcome OUT_OF_PHASE: dead letters shift a cycle that is
+    counted in samples, and a hold then never ends. There a stated `season` must prevent it.
+    """
     held, seed = burst.stage == "hold", rng.randrange(2**32)
     monitor, model = fleet.monitor_for(panel, "hold" if held else "relearn"), None
     # Each further change prolongs a hold, so that gets time to end.
@@ -61,6 +66,10 @@ def check(burst: Burst, panel: Sequence[str], companion: str, rng: Random) -> No
         require(not whole.counts["stream_failures"], "no stream fails")
         require(not cut.counts["corrupt_states"], "what was saved can be loaded")
         require(whole.of(BAD) == cut.of(BAD), "batches and eviction change nothing")
+        outcome, lost = burst.stage, len(records) - whole.counts["samples"]
+        if held and companion == "cycle" and lost % fleet.CYCLE and not whole.finds_a_pulse():
+            by_the_clock = monitor.model_copy(update={"season": float(fleet.CYCLE)})
+            outcome, whole = OUT_OF_PHASE, Fleet(by_the_clock).take(records)
         require(whole.finds_a_pulse(), "a later change is found")
         late = [alert for alert in whole.of(BAD)[0] if alert["index"] > fleet.PULSES[0]]
         require(len(late) <= _MOST_LATE_ALERTS, "the alerts die down")
@@ -69,14 +78,12 @@ def check(burst: Burst, panel: Sequence[str], companion: str, rng: Random) -> No
             f"{panel}, {companion}, from row {start}: {burst}".replace("0" * 400, "e400")
         )
         raise
+    return outcome
 
 
 def calibrated(monitor: Monitor, messages: Sequence[Fields]) -> StreamModel | None:
     """The model that the job makes of the first few hundred messages."""
-    job = Calibration(monitor, Limits())
-    try:
+    with closing(Calibration(monitor, Limits())) as job:
         job.read(fleet.beside_good(messages)[1 : 2 * _REFERENCE_ROWS : 2])
         ((_, fit),) = job.models(pooled=False)
-    finally:
-        job.close()
     return fit.binding.model if fit.binding else None

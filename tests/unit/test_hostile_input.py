@@ -51,6 +51,14 @@ def test_burst_that_ends_while_a_stream_settles_does_not_deafen_it(name, value):
     readings.check(Burst("watched", ["a", "b"], [value], 15), [name], "noise", Random(1))
 
 
+@pytest.mark.parametrize(
+    ("lost", "outcome"), [(3, readings.OUT_OF_PHASE), (fleet.CYCLE, "hold")], ids=["part", "whole"]
+)
+def test_hold_outlasts_the_loss_of_part_of_a_cycle_unless_the_season_is_stated(lost, outcome):
+    burst = Burst("hold", ["a", "b"], [-math.inf], lost)
+    assert readings.check(burst, ["multiscale"], "cycle", Random(0)) == outcome
+
+
 @pytest.mark.parametrize("code", [1e308, -1e308, 3.4e38, 2**63, 2**32 - 1, -(2**31)])
 def test_error_codes_in_a_reference_count_as_missing(code):
     coded, missing = series(0, 300), series(0, 300)
