@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from detectors.registry import DEFAULT_DETECTOR, DETECTORS
+from scripts.dict_table import save_all
 from scripts.formats import traffic
-from scripts.tables import save_all
 from worker.calibration.job import Calibration
 from worker.config.settings import Limits, Monitor
 from worker.models.binding import Binding

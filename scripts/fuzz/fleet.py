@@ -12,7 +12,7 @@ import jsonschema  # type: ignore[import-untyped]
 import numpy as np
 
 from detectors import DETECTORS
-from scripts.tables import save_all
+from scripts.dict_table import save_all
 from worker.config.settings import Limits, Monitor
 from worker.files.reader import FileRecord
 from worker.models.binding import record_key

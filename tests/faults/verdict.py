@@ -4,7 +4,7 @@ import json
 from collections import Counter, defaultdict
 from itertools import pairwise
 
-from scripts.tables import save_all
+from scripts.dict_table import save_all
 from tests.support.pipelines import TimedRecord
 from worker.models.binding import Binding
 from worker.models.catalog import Catalog, Edition

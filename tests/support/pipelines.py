@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scripts.tables import save_all
+from scripts.dict_table import save_all
 from worker.config.settings import Limits, Monitor
 from worker.files.reader import FileRecord
 from worker.models.binding import record_key
