@@ -69,7 +69,7 @@ class Deployment:
         self._config = site.folder / "shiftwatch.yaml"
         if site.bench.scale != 1:
             settings["checkpoint_interval"] = site.bench.interval
-        settings |= {"bootstrap": self.cluster.bootstrap, "app_id": site.name}
+        settings |= {"bootstrap": self.cluster.bootstrap, "app_id": site.name, "log_format": "text"}
         settings["monitors"] = [{"topics": [feed.topic], **(monitor or {})}]
         self._config.write_text(yaml.safe_dump(settings))
         for output in ("alerts", "dead-letters"):  # so that they can be followed from the start

@@ -1,11 +1,7 @@
 import json
-import urllib.error
-import urllib.request
 
 import jsonschema
-import pytest
 
-from tests.support.broker import free_ports
 from tests.support.commands import json_lines, shiftwatch
 from tests.support.data import SCHEMA, interleaved, series, write_csv
 from tests.support.deployment import wait_until
@@ -105,16 +101,6 @@ def test_latest_skips_the_backlog_once_and_not_after_a_crash(app, model):
     app.start("--topic", sensors, "--start", "latest")
     app.wait_for_commit(sensors, 80)
     assert [alert["key"] for alert in app.alerts()] == ["after"]
-
-
-def test_probes_answer_and_tables_are_not_served(app):
-    (port,) = free_ports(1)
-    app.start("--topic", app.topic("sensors"), "--http-port", port).wait_for_log("watching")
-    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    for route in ("healthz", "readyz"):
-        assert opener.open(f"http://127.0.0.1:{port}/{route}").status == 200
-    with pytest.raises(urllib.error.HTTPError, match="404"):
-        opener.open(f"http://127.0.0.1:{port}/table/")
 
 
 def test_alerts_command_drops_repeats_and_starts_from_a_time(app):

@@ -202,7 +202,7 @@ class Deployment:
     def start(self, *flags, data_dir="data", command=COMMAND, **settings):
         name = f"{self.app_id}-{len(self.workers)}"
         config = self.folder / f"{name}.yaml"
-        common = {"bootstrap": self.bootstrap, "app_id": self.app_id}
+        common = {"bootstrap": self.bootstrap, "app_id": self.app_id, "log_format": "text"}
         quick = {"checkpoint_interval": 0.3, "session_timeout": 4}
         config.write_text(yaml.safe_dump(common | quick | settings))
         data_dir = self.folder / data_dir

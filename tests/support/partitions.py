@@ -8,6 +8,7 @@ from tests.support.pipelines import SMALL, edition
 from worker.config.settings import Monitor, Settings
 from worker.faust_bridge.batch import Batch, Place
 from worker.kafka.topics import Topic
+from worker.monitoring.meters import Meters
 from worker.pipeline.counts import Counts
 from worker.pipeline.packed import Packed
 from worker.pipeline.stream import SavedStream
@@ -20,8 +21,12 @@ PLACE = Place("sensors", 0)
 
 
 def partition_in(world, monitor, marker):
+    settings = Settings(monitors=[monitor])
+    meters = Meters(settings)
+    meters.monitors[monitor.name] = world.counts
     context = SimpleNamespace(
-        settings=Settings(monitors=[monitor]),
+        settings=settings,
+        meters=meters,
         changelogs={"sensors": Topic("log", 1, "")},
         alerts=Topic("alerts", 1, ""),
         dead_letters=Topic("dead", 1, ""),

@@ -277,3 +277,22 @@ def test_batch_that_comes_during_a_repair_waits_for_the_fence(world):
 
     run(both())
     assert world.steps.index("rocksdb") < world.steps.index("send alerts")
+
+
+def test_lag_follows_scoring_and_only_a_whole_checkpoint_renews_its_age(world):
+    async def story(partition):
+        opened = partition.standing().durable_at
+        partition.end = 100
+        await world.take(0, 30)
+        assert partition.standing()[1:3] == (70, opened)
+        await partition.checkpoint()
+        busy = partition.standing().durable_at
+        for _ in range(2):  # the first parks it, and the second has nothing to write
+            await partition.checkpoint()
+            assert opened < busy < (busy := partition.standing().durable_at)
+        await world.take(30, 60)
+        stored, world.owner = partition.standing().durable_at, False
+        await partition.checkpoint()
+        assert partition.standing()[1:3] == (40, stored)
+
+    asyncio.run(story(world.partition))

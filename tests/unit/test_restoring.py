@@ -2,6 +2,7 @@
 
 import asyncio
 import random
+from itertools import pairwise
 
 import pytest
 
@@ -108,6 +109,19 @@ def test_replaced_values_are_seldom_stored(monkeypatch):
     table = Table(log := Log(random.Random(0), batches=200))
     restored(table, log.end)
     assert table.written < len(log.records) / 10
+
+
+@pytest.mark.parametrize("memory", [1000, 10**6], ids=["both ways", "newest first"])
+def test_progress_rises_in_small_steps_to_one(monkeypatch, memory):
+    monkeypatch.setattr(restoring, "_FIRST_SPAN", 8)
+    monkeypatch.setattr(restoring, "_MEMORY", memory)
+    table, seen = Table(log := Log(random.Random(0), batches=200)), []
+    store = Store(Place("sensors", 0), None, table)
+    table.write = lambda *_: seen.append(store.progress)
+    asyncio.run(store.restore(0, log.end, Counts()))
+    seen.append(store.progress)
+    assert (seen[0], seen[-1]) == (0, 1)
+    assert all(0 <= later - earlier < 0.1 for earlier, later in pairwise(seen))
 
 
 def test_long_log_that_is_mostly_compacted_away_takes_few_fetches():

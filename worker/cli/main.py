@@ -9,8 +9,8 @@ from worker.cli.calibrate import calibrate
 from worker.cli.demo import demo
 from worker.cli.doctor import doctor
 from worker.cli.exit import exit_now
+from worker.cli.logs import log_for_command
 from worker.cli.models import models
-from worker.cli.output import configure_logging
 from worker.cli.produce import produce
 from worker.cli.replay import replay
 from worker.cli.reset import reset
@@ -32,7 +32,7 @@ def shiftwatch() -> None:
 
 def main() -> None:
     """Exit with 0 when done, 1 on failure, and 2 for a wrong call or configuration."""
-    configure_logging()
+    log_for_command()
     try:
         shiftwatch(prog_name="shiftwatch")
     except (ShiftwatchError, OSError) as error:

@@ -1,6 +1,5 @@
-"""Results go to standard output; logs and progress go to standard error."""
+"""Results go to standard output; progress goes to standard error."""
 
-import logging
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, nullcontext
@@ -19,34 +18,7 @@ from worker.files.options import FileOptions
 from worker.files.reader import FileRecord, read_file
 from worker.text import printable
 
-_QUIET_SECONDS = 5
 _ERASE_LINE = b"\r\x1b[2K"
-
-
-class _Handler(logging.Handler):
-    """Thins out the Kafka clients' messages, which come by the hundred when a broker is down."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._last_shown: dict[tuple[str, int], float] = {}
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if record.name.startswith(("aiokafka", "librdkafka")):
-            origin = record.name, record.lineno
-            if record.created < self._last_shown.get(origin, 0) + _QUIET_SECONDS:
-                return
-            self._last_shown[origin] = record.created
-        # sys.stderr is looked up each time, because a progress bar replaces it.
-        print(self.format(record), file=sys.stderr, flush=True)
-
-
-def configure_logging(*, service: bool = False) -> None:
-    """Plain messages for a command; times, sources and the clients' warnings for the worker."""
-    layout = "%(asctime)s %(levelname)s %(name)s: %(message)s" if service else "%(message)s"
-    logging.basicConfig(format=layout, handlers=[_Handler()], force=True)
-    logging.getLogger("worker").setLevel(logging.INFO)
-    logging.getLogger("worker.faust_bridge").setLevel(logging.WARNING)  # Faust's own chatter
-    logging.getLogger("librdkafka").setLevel(logging.WARNING if service else logging.CRITICAL)
 
 
 def progress() -> Progress:

@@ -8,7 +8,7 @@ import click
 
 from worker.cli.exit import exit_now
 from worker.cli.flags import config_flag, detection_flags, kafka_flags, settings_from
-from worker.cli.output import configure_logging
+from worker.cli.logs import log_for_worker
 
 
 @click.command()
@@ -17,7 +17,7 @@ from worker.cli.output import configure_logging
 @kafka_flags
 @detection_flags
 @click.option("--data-dir", type=Path, help="For RocksDB.  [default: shiftwatch-data]")
-@click.option("--http-port", type=int, help="Serve /healthz and /readyz.")
+@click.option("--http-port", type=int, help="Serve /healthz, /readyz and /metrics.")
 @click.option(
     "--start",
     type=click.Choice(["earliest", "latest"]),
@@ -28,7 +28,7 @@ def run(**flags: Any) -> None:
     # Until the worker sets its own handler, there is nothing to save.
     signal.signal(signal.SIGTERM, lambda *_: exit_now(0))
     settings = settings_from(flags)
-    configure_logging(service=True)
+    log_for_worker(settings.log_format)
     from worker.service.process import run_worker  # Faust is slow to import
 
     run_worker(settings)

@@ -1,7 +1,7 @@
 """Faust's aiokafka consumer, made to deliver batches and to leave positions to its owner."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Coroutine, Mapping
+from collections.abc import Awaitable, Callable, Collection, Coroutine, Mapping
 from contextlib import suppress
 from typing import Any, TypeVar
 
@@ -93,13 +93,13 @@ class BatchThread(AIOKafkaConsumerThread):
             self._next_offsets[TP(*place)] = offset
             consumer._fetcher.wanted = self._next_offsets.keys()
 
-    async def edge_offset(self, place: Place, *, is_end: bool) -> int:
+    async def edge_offsets(self, places: Collection[Place], *, is_end: bool) -> dict[Place, int]:
         """Asked here because librdkafka's admin client never recovers from a broker's restart."""
-        consumer, tp = self._ensure_consumer(), TopicPartition(*place)
+        consumer, tps = self._ensure_consumer(), [TopicPartition(*place) for place in places]
         ask = consumer.end_offsets if is_end else consumer.beginning_offsets
         while True:
             with suppress(KafkaTimeoutError):
-                return int((await ask([tp]))[tp])
+                return {Place(*tp): offset for tp, offset in (await ask(tps)).items()}
 
     async def committed_offset(self, place: Place) -> tuple[int, str] | None:
         """The group's offset and its note, if it has one."""

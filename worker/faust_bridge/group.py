@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Awaitable, Callable, Coroutine, Iterator, Mapping
+from collections.abc import Awaitable, Callable, Collection, Coroutine, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple, cast
 
@@ -101,6 +101,12 @@ class Group:
         self._tables = {name: self._add(name, topic) for name, topic in topics.items()}
         self._starting: asyncio.Task[None] | None = None
 
+    @property
+    def is_started(self) -> bool:
+        """Whether the consumer can be asked anything."""
+        client = self._thread._consumer
+        return bool(self._consumer.started and client and client._fetcher)
+
     def start(self) -> None:
         """Join, in the background."""
         self._starting = asyncio.create_task(self._app.start())
@@ -117,11 +123,7 @@ class Group:
                 raise failure
             if self._starting and self._starting.done():
                 self._starting.result()
-            if (
-                self._consumer.started
-                and self._thread._consumer
-                and self._thread._consumer._fetcher
-            ):
+            if self.is_started:
                 await self._thread.run(self._thread.check_group())
 
     def places(self) -> set[Place] | None:
@@ -146,11 +148,15 @@ class Group:
 
     async def first_offset(self, place: Place) -> int:
         """The oldest offset that Kafka still holds."""
-        return await self._ask(self._thread.edge_offset(place, is_end=False))
+        return (await self._ask(self._thread.edge_offsets([place], is_end=False)))[place]
 
     async def end_offset(self, place: Place) -> int:
         """The offset after the last committed record, of any topic's partition."""
-        return await self._ask(self._thread.edge_offset(place, is_end=True))
+        return (await self.end_offsets([place]))[place]
+
+    async def end_offsets(self, places: Collection[Place]) -> dict[Place, int]:
+        """As `end_offset`, with one request to each broker."""
+        return await self._ask(self._thread.edge_offsets(places, is_end=True))
 
     async def committed(self, place: Place) -> int | None:
         """The group's offset, unless it has none or that is from an earlier topic of this name."""

@@ -57,6 +57,8 @@ class Bank:
         self._lanes = Lanes(*kind)
         self._history = kind.history
         self._tables: list[Floats] = [np.zeros((0, size)) for size in kind.row_sizes]
+        self._latest: Floats = np.zeros((0, len(self._lanes)))
+        """Each slot's last statistics. They are only for show, and are not saved."""
         self._slots = Numbers()
         self._slot_bytes = kind.saved_size
 
@@ -82,6 +84,8 @@ class Bank:
         states = self._lanes.first_states(panel, saved and saved[len(rows) :])
         if (slot := self._slots.take()) == len(self._tables[0]):
             self._tables = [reaching(table, slot) for table in self._tables]
+            self._latest = reaching(self._latest, slot)
+        self._latest[slot] = np.nan
         self._lanes.fill(slot, panel, states)
         for table, row in zip(self._tables, rows, strict=True):
             table[slot] = row
@@ -103,6 +107,14 @@ class Bank:
         rows = [table[slot].tobytes().rstrip(b"\0") for table in self._tables]
         return [*rows, *self._lanes.save(slot)]
 
+    def latest_statistics(self, slot: int) -> list[float]:
+        """Each detector's, at the last sample. NaN if it was not watching, or none has come."""
+        return list(self._latest[slot].tolist())
+
+    def is_held(self, slot: int) -> bool:
+        """Whether the stream has had its alert, and has yet to recover."""
+        return bool(self._holds["window"][slot])
+
     def advance(
         self, slot_of: Ints, times: Floats, readings: Floats, recall: PanelOf | None = None
     ) -> Advance:
@@ -121,6 +133,7 @@ class Bank:
             due = holds.within_windows(self._holds, batch.slot_of)
             due[due] = self._round(batch.only(due), panel_of, found, statistics, watched)
             batch = batch.only(~due)
+        self._latest[slot_of] = statistics.T  # of a slot's samples, the last one stays
         allowed = float((watched / fits.arls[fit_of]).sum())
         events = [event for event in found if isinstance(event, Event)]
         failures = [failure for failure in found if isinstance(failure, Failure)]

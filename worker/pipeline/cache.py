@@ -65,8 +65,17 @@ class StreamCache:
         """A watched stream's model, from the table if need be."""
         if isinstance(stream.activity, Watch) and stream.activity.model:
             return stream.activity.model
-        name = self._shelf.baseline(stream.key, second=stream.second_baseline)
+        return self.baseline(stream.key, second=stream.second_baseline)
+
+    def baseline(self, key: bytes, *, second: bool) -> StreamModel:
+        """A learned model that has been saved. Raises CorruptError."""
+        name = self._shelf.baseline(key, second=second)
         return StreamModel.from_bytes(self._shelf.read(name) or b"")
+
+    def stored(self, key: bytes) -> SavedStream | None:
+        """What the table holds of a stream that has not expired. Raises CorruptError."""
+        sealed = None if key in self._void else self._shelf.stored(self._shelf.state(key))
+        return None if sealed is None else SavedStream.from_bytes(sealed)
 
     def stored_streams(self, scan: Scan) -> Iterator[tuple[bytes, SavedStream]]:
         """Every state in the table. One that cannot say how old it is expires at once."""

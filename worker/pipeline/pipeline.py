@@ -28,6 +28,8 @@ from worker.pipeline.shelf import Storage as Storage
 from worker.pipeline.silence import Silence, no_deadlines
 from worker.pipeline.trace import Tracer
 from worker.pipeline.turn import Turn
+from worker.pipeline.view import view_of
+from worker.text import key_text
 
 
 class Outcome(NamedTuple):
@@ -112,9 +114,16 @@ class Pipeline:
         self.cache.release_expired()
         published = [alert for alert in turn.alerts if alert.key not in self._muted]
         published.sort(key=lambda alert: alert.offset)
-        self._counts["alerts"] += len(published)
-        self._counts["alerts_muted"] += len(turn.alerts) - len(published)
+        for alert in turn.alerts:
+            self._counts.note_alert(alert.fields["type"], is_muted=alert.key in self._muted)
         return Outcome(published, turn.rejections)
+
+    def describe(self, key: bytes) -> dict[str, Any] | None:
+        """As `view_of`."""
+        if (view := view_of(key, self.cache, self.edition)) is None:
+            return None
+        names = {"monitor": self.monitor.name, "key": key_text(key)}
+        return names | view | {"muted": key in self._muted}
 
     def _route(self, batch: Packed, locate: Locator) -> Turn:
         samples = self._bulk.samples(batch)

@@ -89,6 +89,11 @@ class Roster(Mapping[bytes, Stream]):
         """Those that `unsaved_bytes` belong to."""
         return np.fromiter(self._unsaved, np.int64)
 
+    def count_phases(self) -> dict[Phase, int]:
+        """How many streams are in each."""
+        counts = np.bincount(self.rows["phase"][self.index.rows()], minlength=len(_PHASES))
+        return dict(zip(_PHASES, counts.tolist(), strict=True))
+
     def add(self, key: bytes) -> Stream:
         """A stream with no past, for a key that has none here."""
         if (row := self.index.add(key)) == len(self._models):

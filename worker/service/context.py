@@ -9,6 +9,7 @@ from worker.kafka.cluster import Cluster
 from worker.kafka.model_topic import ModelFeed
 from worker.kafka.sending import Sender
 from worker.kafka.topics import Topic, changelog_topic, existing_topic, models_topic, plain_topic
+from worker.monitoring.meters import Meters
 from worker.pipeline.counts import Counts
 
 
@@ -24,14 +25,19 @@ class Context:
     dead_letters: Topic
     sender: Sender
     models: ModelFeed
-    counts: Counts
+    meters: Meters
+
+    @property
+    def counts(self) -> Counts:
+        """Of events that belong to no monitor."""
+        return self.meters.common
 
     def changelog_of(self, place: Place) -> Place:
         """Where a sensor partition's state is logged."""
         return Place(self.changelogs[place.topic].name, place.partition)
 
     @classmethod
-    def connect(cls, settings: Settings) -> Self:
+    def connect(cls, settings: Settings, meters: Meters) -> Self:
         """Check the sensor topics, and create or check the worker's own."""
         settings.require_topics()
         cluster = Cluster(settings)
@@ -40,7 +46,6 @@ class Context:
         alerts = plain_topic(cluster, settings.alerts)
         dead_letters = plain_topic(cluster, settings.dead_letters)
         sender = Sender(cluster, [alerts, dead_letters], bulk=list(changelogs.values()))
-        counts = Counts()
-        models = ModelFeed(cluster, models_topic(cluster), counts)
+        models = ModelFeed(cluster, models_topic(cluster), meters.common)
         topics = sources, changelogs, alerts, dead_letters
-        return cls(settings, cluster, *topics, sender, models, counts)
+        return cls(settings, cluster, *topics, sender, models, meters)

@@ -2,8 +2,10 @@
 
 import asyncio
 import logging
+import time
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager
+from typing import Any
 
 from worker.envelope import CorruptError
 from worker.faust_bridge.batch import Batch, Place
@@ -11,6 +13,7 @@ from worker.faust_bridge.group import Group
 from worker.faust_bridge.table import TableLostError
 from worker.models.catalog import Edition
 from worker.models.reset import Source
+from worker.monitoring.enquiries import Standing
 from worker.pipeline.packed import Packed
 from worker.pipeline.pipeline import Pipeline, Storage
 from worker.service.checkpoint import Checkpointer
@@ -33,6 +36,9 @@ class Partition:
     ) -> None:
         self.closed = False
         """Once set, nothing more is scored."""
+        self.end: int | None = None
+        """The partition's end offset, when the broker was last asked."""
+        self._durable_at = time.monotonic()
         self._place = place
         self._context = context
         self._group = group
@@ -48,10 +54,10 @@ class Partition:
         self._outbox = Outbox(context, place)
         self._ownership = Ownership(place, group, start.position)
         self._writer = Checkpointer(self._outbox, self._ownership, store)
-        limits, counts = context.settings.limits, context.counts
+        limits, counts = context.settings.limits, context.meters.monitors
         storage = Storage(store.table.get, context.changelogs[place.topic].record_bytes)
         self._pipelines = [
-            Pipeline(monitor, limits, self._edition(monitor.name), counts, storage)
+            Pipeline(monitor, limits, self._edition(monitor.name), counts[monitor.name], storage)
             for monitor in context.settings.monitors
             if place.topic in monitor.topics
         ]
@@ -120,6 +126,20 @@ class Partition:
                 if not self._store.knows(end):
                     raise PartitionLostError("another worker has written to its changelog")
 
+    def standing(self) -> Standing:
+        """For the metrics."""
+        lag = None if self.end is None else max(self.end - self._position, 0)
+        keys = {p.monitor.name: p.cache.streams.count_phases() for p in self._pipelines}
+        return Standing(1.0, lag, self._durable_at, keys)
+
+    def describe(self, key: bytes) -> list[dict[str, Any]]:
+        """The key's stream in each monitor that has one."""
+        try:
+            return [view for pipeline in self._pipelines if (view := pipeline.describe(key))]
+        except TableLostError:
+            self.abandon()
+            return []
+
     async def close(self) -> None:
         """Stop scoring, write a last checkpoint, and release the table."""
         self.closed = True
@@ -150,6 +170,7 @@ class Partition:
             for pipeline in self._pipelines:
                 self._outbox.post(pipeline.monitor.name, pipeline.process(records, self._locate))
             self._position = end
+            self._context.meters.records[self._place.topic] += len(records)
 
     def _locate(self, offset: int) -> dict[str, str | int]:
         return {"topic": self._place.topic, "partition": self._place.partition, "offset": offset}
@@ -198,12 +219,15 @@ class Partition:
         scored_until = max(self._position, self._scored_until) if at_rest else None
         clocks = {p.monitor.name: clock for p in self._pipelines if (clock := p.clock())}
         marker = Marker(self._marker.topic_id, self._position, models, scored_until, clocks or None)
-        if marker == self._marker or self._writer.abandoned:
+        if self._writer.abandoned:
             return
+        began = time.monotonic()
         with self._abandoned_on_error():
-            caches = [pipeline.cache for pipeline in self._pipelines]
-            await self._writer.write(caches, marker, pace or Pace())
-            self._marker = marker
+            if marker != self._marker:
+                caches = [pipeline.cache for pipeline in self._pipelines]
+                await self._writer.write(caches, marker, pace or Pace())
+                self._context.meters.checkpoints.observe(time.monotonic() - began)
+            self._marker, self._durable_at = marker, began
 
     @asynccontextmanager
     async def _lock_soon(self) -> AsyncIterator[None]:

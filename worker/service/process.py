@@ -10,11 +10,14 @@ from tempfile import TemporaryFile
 
 from worker.config.settings import Settings
 from worker.errors import ShiftwatchError
-from worker.service import status
+from worker.monitoring.enquiries import Enquiries
+from worker.monitoring.meters import Meters
+from worker.monitoring.pulse import Pulse
+from worker.monitoring.routes import application
+from worker.monitoring.server import serving
+from worker.monitoring.status import log_status
 from worker.service.audit import audit_topics
 from worker.service.context import Context
-from worker.service.probes import serving_probes
-from worker.service.pulse import Pulse
 from worker.service.worker import Worker
 
 log = logging.getLogger(__name__)
@@ -28,20 +31,25 @@ _OPEN_FILES = 2**20
 def run_worker(settings: Settings) -> None:
     """Run until SIGTERM or SIGINT, and end with a checkpoint. An error ends it without one."""
     _allow_open_files()
-    context, pulse = Context.connect(settings), Pulse()
-    with closing(context.models), serving_probes(settings, pulse):
-        _require_writable(settings.data_dir)
-        # Not asyncio.run: Faust's thread may outlast `stop`, and fails noisily on a closed loop.
-        asyncio.new_event_loop().run_until_complete(_serve(context, pulse))
+    pulse, meters, enquiries = Pulse(settings.session_timeout), Meters(settings), Enquiries()
+    routes = application(settings, pulse, meters, enquiries)
+    with serving(routes, settings.http_host, settings.http_port):
+        context = Context.connect(settings, meters)
+        pulse.note_answer()
+        with closing(context.models):
+            _require_writable(settings.data_dir)
+            # Not asyncio.run: Faust's thread may outlast `stop`, and is noisy on a closed loop.
+            asyncio.new_event_loop().run_until_complete(_work(context, pulse, enquiries))
     log.info("the longest pause between two turns of work was %.2f s", pulse.longest_pause)
-    log.info("stopped: %s", context.counts)
+    log.info("stopped: %s", meters.total())
 
 
-async def _serve(context: Context, pulse: Pulse) -> None:
+async def _work(context: Context, pulse: Pulse, enquiries: Enquiries) -> None:
     stop = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
     worker = Worker(context, pulse)
+    enquiries.direct_to(worker)
 
     async def until_stopped() -> None:
         await stop.wait()
@@ -54,8 +62,8 @@ async def _serve(context: Context, pulse: Pulse) -> None:
 
     log.info("joining the group %s", context.settings.app_id)
     worker.group.start()
-    jobs = [until_stopped(), worker.watch(), worker.keep(), worker.guard()]
-    jobs += audit_topics(context), status.report(context.counts), pulse.beat()
+    jobs = [until_stopped(), worker.watch(), worker.keep(), worker.guard(), worker.survey()]
+    jobs += audit_topics(context), log_status(context.meters), pulse.time_pauses()
     tasks = [asyncio.create_task(job) for job in jobs]
     try:
         done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)

@@ -19,6 +19,8 @@ class Chunk(NamedTuple):
     changes: list[Change]
     complete: int
     """Once they are stored, no record below this offset need be read again."""
+    progress: float
+    """The share of the offsets that has been read. It steps back if a span is read twice."""
 
 
 class Restoration:
@@ -41,11 +43,15 @@ class Restoration:
         """What brings a table from `start` to `end`. Raises OffsetGoneError."""
         # Spans grow, because compaction leaves a long log mostly empty.
         stop, span = end, _FIRST_SPAN
+
+        def progress(records: Packed, lowest: int) -> float:
+            return (end - stop + int(records.offsets[-1]) + 1 - lowest) / (end - start)
+
         while stop > start and self._room > 0:
             lowest = max(stop - span, start)
             async for records in self._records(lowest, stop, floor=start):
                 lowest = min(lowest, int(records.offsets[0]))
-                yield Chunk(list(self._changes(records)), start)
+                yield Chunk(list(self._changes(records)), start, progress(records, lowest))
                 if self._room <= 0:
                     break
             else:
@@ -53,8 +59,9 @@ class Restoration:
         self._is_forward = True
         async for records in self._records(start, stop, floor=start):
             changes = list(self._changes(records))
-            yield Chunk(changes, self._complete(int(records.offsets[-1]) + 1))
-        yield Chunk([], self._complete(end))
+            complete = self._complete(int(records.offsets[-1]) + 1)
+            yield Chunk(changes, complete, progress(records, start))
+        yield Chunk([], self._complete(end), 1.0)
 
     def _complete(self, offset: int) -> int:
         # Until they are covered, a restart must find the strays again.

@@ -30,6 +30,8 @@ class Store:
         self._changelog = changelog
         self._end = 0
         self._strays: set[bytes] = set()
+        self.progress = 0.0
+        """Of `restore`, from 0 to 1."""
 
     async def restore(self, first: int, end: int, counts: Counts) -> None:
         """Bring the local copy up to date with a changelog that runs from `first` to `end`."""
@@ -40,13 +42,15 @@ class Store:
             self.table.clear("the changelog has lost the records that follow it")
         self._end = start = self.table.next_offset
         if start == end:
+            self.progress = 1.0
             return
         restoration = Restoration(self.table.changelog, onto_nothing=self.table.is_new)
         try:
-            async for changes, complete in restoration.chunks(max(start, first), end):
+            async for changes, complete, progress in restoration.chunks(max(start, first), end):
                 await asyncio.sleep(0)
                 await self.table.wait_for_room()
                 self.table.write(changes, complete)
+                self.progress = max(self.progress, progress)
         except OffsetGoneError as error:  # the next opening asks for the offsets again
             log.warning("%s starts its restore again: %s", self._place, error)
             raise TableLostError(str(error)) from error

@@ -3,17 +3,21 @@
 import asyncio
 import gc
 import logging
+from contextlib import suppress
+from typing import Any
 
+from worker.errors import ShiftwatchError
 from worker.faust_bridge.batch import Batch, Place
 from worker.faust_bridge.group import Group, Watched
 from worker.faust_bridge.table import TableLostError
 from worker.kafka.changelog import Changelog
+from worker.monitoring.enquiries import Standing
+from worker.monitoring.pulse import SURVEY_SECONDS, Pulse
 from worker.pipeline.priming import prime
 from worker.service.audit import AUDIT_SECONDS
 from worker.service.context import Context
 from worker.service.memory import Memory
 from worker.service.partition import Partition
-from worker.service.pulse import Pulse
 from worker.service.resume import resume_point
 from worker.service.schedule import keep_checkpoints
 from worker.service.store import Store
@@ -27,7 +31,7 @@ _RESTORES_AT_ONCE = 4  # each remembers the keys that it has met
 
 
 class Worker:
-    """`watch`, `keep` and `guard` run until they are cancelled or raise, which ends the worker."""
+    """`watch`, `keep`, `guard` and `survey` run until cancelled. If one raises, the worker ends."""
 
     def __init__(self, context: Context, pulse: Pulse) -> None:
         self._context = context
@@ -42,6 +46,7 @@ class Worker:
         self._priming = asyncio.create_task(self._prime())
         self._partitions: dict[Place, Partition] = {}
         self._openings: dict[Place, asyncio.Task[None]] = {}
+        self._restoring: dict[Place, Store] = {}
         self._restores = asyncio.Semaphore(_RESTORES_AT_ONCE)
         self._release_lock = asyncio.Lock()
         self._stopping = False
@@ -70,6 +75,27 @@ class Worker:
         while True:
             await asyncio.sleep(AUDIT_SECONDS)
             await asyncio.gather(*(partition.look_for_strays() for partition in self._open_ones()))
+
+    async def survey(self) -> None:
+        """Ask where the partitions end, which gives their lag and shows that the broker answers."""
+        any_place = Place(next(iter(self._context.sources)), 0)
+        while True:
+            if self.group.is_started:
+                with suppress(ShiftwatchError):  # `watch` or the audit will name the cause
+                    ends = await self.group.end_offsets(list(self._partitions) or [any_place])
+                    self._pulse.note_answer()
+                    for place in ends.keys() & self._partitions.keys():
+                        self._partitions[place].end = ends[place]
+            await asyncio.sleep(SURVEY_SECONDS)
+
+    def standings(self) -> dict[Place, Standing]:
+        """Of each partition that is being scored or restored."""
+        restoring = {place: Standing(store.progress) for place, store in self._restoring.items()}
+        return restoring | {place: held.standing() for place, held in self._unclosed().items()}
+
+    def describe(self, key: bytes) -> dict[Place, list[dict[str, Any]]]:
+        """The key's streams on each partition that is being scored."""
+        return {place: held.describe(key) for place, held in self._unclosed().items()}
 
     async def release(self) -> None:
         """Checkpoint every partition, and forget it. A restore under way is cut short."""
@@ -108,13 +134,15 @@ class Worker:
             await partition.take(batch, share)
 
     def _open_ones(self) -> list[Partition]:
-        held = self._partitions.items()
-        return [p for place, p in held if not p.closed and place not in self._openings]
+        return [held for place, held in self._unclosed().items() if place not in self._openings]
+
+    def _unclosed(self) -> dict[Place, Partition]:
+        return {place: held for place, held in self._partitions.items() if not held.closed}
 
     def _unopened(self) -> set[Place] | None:
         if (places := self.group.places()) is None:
             return None
-        return places - {place for place, held in self._partitions.items() if not held.closed}
+        return places - self._unclosed().keys()
 
     def _open_assigned(self) -> None:
         for place in [place for place, task in self._openings.items() if task.done()]:
@@ -122,7 +150,7 @@ class Worker:
         if not self._stopping:
             for place in (self._unopened() or set()) - self._openings.keys():
                 self._openings[place] = asyncio.create_task(self._open(place))
-        self._pulse.ready = self.ready  # first, so that whoever reads the log finds it true
+        self._pulse.note_turn(scoring=self.ready)  # first, for whoever has waited for the log
         if self.ready and not self._announced:
             self._announced = True
             names = ", ".join(map(str, sorted(self._partitions)))
@@ -135,7 +163,7 @@ class Worker:
             await asyncio.sleep(_REOPEN_SECONDS)
         logged_at = context.changelog_of(place)
         changelog = Changelog(context.sender, *logged_at)
-        store = Store(place, changelog, self.group.table(place))
+        self._restoring[place] = store = Store(place, changelog, self.group.table(place))
         try:
             async with self._restores:
                 first, end = await asyncio.gather(
@@ -155,4 +183,6 @@ class Worker:
             if isinstance(error, TableLostError):
                 return
             raise
+        finally:
+            del self._restoring[place]
         await self._partitions[place].open()

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import time
 
-from worker.pipeline.counts import Counts
+from worker.monitoring.meters import Meters
 
 log = logging.getLogger(__name__)
 
@@ -12,11 +12,12 @@ _INTERVAL = 60.0
 _DAY = 86_400
 
 
-async def report(counts: Counts) -> None:
+async def log_status(meters: Meters) -> None:
     """Log the counts, and what the budget comes to at the present rate, until cancelled."""
     while True:
-        total, allowed, since = counts.total(), counts.allowed_false_alarms, time.monotonic()
+        earlier, since = meters.total(), time.monotonic()
         await asyncio.sleep(_INTERVAL)
-        if counts.total() != total:
-            daily = (counts.allowed_false_alarms - allowed) * _DAY / (time.monotonic() - since)
+        if (counts := meters.total()) != earlier:
+            allowed = counts.allowed_false_alarms - earlier.allowed_false_alarms
+            daily = allowed * _DAY / (time.monotonic() - since)
             log.info("%s; at this rate the budget is %.3g false alarms a day", counts, daily)

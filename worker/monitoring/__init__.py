@@ -1,0 +1,1 @@
+"""What an operator sees of a running worker: probes, metrics, one stream, and a status line."""
