@@ -12,11 +12,11 @@ import numba
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from detectors.kernel_cache import KernelFiles
+from detectors.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
 _CACHE_LINE = 64
 
 
@@ -40,8 +40,7 @@ def viewing(function: Function) -> Function:
 
 def _kernel(function: Function, **options: object) -> Function:
     kernel = numba.njit(**_OPTIONS, **options)(function)
-    files = KernelFiles(kernel.stats.cache_path, function.__module__, function.__qualname__)
-    kernel._cache._cache_file = files
+    kernel._cache = KernelCache(function)
     return cast(Function, kernel)
 
 
