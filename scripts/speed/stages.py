@@ -8,7 +8,7 @@ from collections.abc import Mapping
 # So a stage comes before those that call it, unless it is meant to take in their work.
 _STAGES = {
     "checkpoint": r"worker/service/(checkpoint|store|ownership)|worker/kafka/changelog"
-    r"|worker/faust_bridge/table|worker/pipeline/saving",
+    r"|worker/faust_bridge/table|worker/pipeline/stream_writes",
     "alerts": r"worker/pipeline/(aftermath|explain|ramps|alerts)|worker/service/outbox",
     "decode": r"worker/pipeline/(bulk/|decode)",
     "preprocess": r"detectors/preprocessing/",

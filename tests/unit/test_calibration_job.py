@@ -19,7 +19,7 @@ from worker.calibration.fitter import Fitter
 from worker.calibration.job import Calibration
 from worker.config.settings import Limits, Monitor
 from worker.errors import ShiftwatchError
-from worker.pipeline.channels import Collector
+from worker.pipeline.collector import Collector
 from worker.pipeline.counts import Counts
 from worker.pipeline.decode import Decoder
 from worker.pipeline.records import UnusableError

@@ -14,7 +14,7 @@ from worker.calibration.fit import fit_model
 from worker.calibration.job import Calibration
 from worker.config.settings import Limits, Monitor
 from worker.errors import ShiftwatchError
-from worker.pipeline.channels import Collector
+from worker.pipeline.collector import Collector
 from worker.pipeline.decode import Sample
 
 

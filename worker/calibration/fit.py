@@ -15,7 +15,7 @@ from worker.config.settings import Monitor
 from worker.errors import ShiftwatchError
 from worker.models.binding import Binding
 from worker.models.stream_model import Layout, StreamModel
-from worker.pipeline.channels import Collector
+from worker.pipeline.collector import Collector
 from worker.pipeline.fit_options import fit_options
 from worker.pipeline.remarks import remarks
 from worker.text import key_text

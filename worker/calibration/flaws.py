@@ -9,7 +9,7 @@ from detectors.arrays import Float32s, Floats
 from detectors.preprocessing.apply import prepare_stream
 from worker.calibration.pooled import PooledRows
 from worker.models.stream_model import StreamModel
-from worker.pipeline.channels import Collector
+from worker.pipeline.collector import Collector
 from worker.pipeline.history import Moments
 from worker.pipeline.remarks import named
 

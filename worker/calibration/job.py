@@ -12,7 +12,7 @@ from worker.calibration.spool import Spool
 from worker.config.settings import Limits, Monitor
 from worker.errors import ShiftwatchError
 from worker.models.binding import ANY_KEY
-from worker.pipeline.channels import Collector
+from worker.pipeline.collector import Collector
 from worker.pipeline.counts import Counts
 from worker.pipeline.records import Record
 

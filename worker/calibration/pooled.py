@@ -7,7 +7,7 @@ import numpy as np
 from detectors.arrays import Float32s, Floats
 from detectors.preprocessing.scaling import varies
 from worker.models.stream_model import Layout
-from worker.pipeline.channels import Collector
+from worker.pipeline.collector import Collector
 
 Rows = TypeVar("Rows", Floats, Float32s)
 

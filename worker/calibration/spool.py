@@ -17,7 +17,7 @@ from worker.calibration.blocks import PLACE, READINGS, TIME, Block, rows_of
 from worker.calibration.pooled import PooledRows
 from worker.config.settings import Limits
 from worker.models.stream_model import Layout
-from worker.pipeline.channels import Collector
+from worker.pipeline.collector import Collector
 from worker.pipeline.decode import Sample
 from worker.pipeline.records import UnusableError
 

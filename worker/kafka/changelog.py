@@ -10,9 +10,7 @@ from collections.abc import Sequence
 from confluent_kafka import Message
 
 from worker.kafka.sending import Receipts, Sender
-
-Change = tuple[bytes, bytes | None]
-"""A key of the table and its new value. None deletes."""
+from worker.pipeline.shelf import Change
 
 _EXPECTED_OFFSET = "at"
 # A count of one header, and its name. Counts and lengths are doubled, as zigzag numbers.

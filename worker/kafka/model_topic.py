@@ -1,25 +1,20 @@
-"""Publishing models and resets, and following them."""
+"""Publishing models and resets, and listing them."""
 
-import asyncio
 import logging
 
-from confluent_kafka import OFFSET_BEGINNING, TopicPartition
-
 from worker.errors import ShiftwatchError
-from worker.kafka.cluster import Cluster, explained
-from worker.kafka.reading import TopicRecord, TopicScan, is_end
+from worker.kafka.cluster import Cluster
+from worker.kafka.reading import TopicScan
 from worker.kafka.sending import Sender
-from worker.kafka.topics import Topic, existing_topic, models_topic
-from worker.models.binding import Binding, monitor_of
-from worker.models.catalog import Catalog
+from worker.kafka.topics import existing_topic, models_topic
+from worker.models.binding import Binding
 from worker.models.reset import RESET_PREFIX, Reset
-from worker.pipeline.counts import Counts
 from worker.text import key_text, time_text
 
 log = logging.getLogger(__name__)
 
 # One partition puts all models in one order, so one offset names a version of them all.
-_PARTITION = 0
+MODELS_PARTITION = 0
 
 
 class ModelPublisher:
@@ -37,17 +32,17 @@ class ModelPublisher:
                 f"the model for {key_text(key)!r} needs {size} bytes; raise max.message.bytes on "
                 f"{self._topic.name!r}, or watch fewer channels"
             )
-        self._sender.send(self._topic.name, key, value, partition=_PARTITION)
+        self._sender.send(self._topic.name, key, value, partition=MODELS_PARTITION)
         self._sender.poll()
 
     def withdraw(self, binding: Binding) -> None:
         """Queue the removal of one binding."""
-        self._sender.send(self._topic.name, binding.record_key, None, partition=_PARTITION)
+        self._sender.send(self._topic.name, binding.record_key, None, partition=MODELS_PARTITION)
 
     def reset(self, order: Reset) -> None:
         """Queue one reset."""
         self._sender.send(
-            self._topic.name, order.record_key, order.to_bytes(), partition=_PARTITION
+            self._topic.name, order.record_key, order.to_bytes(), partition=MODELS_PARTITION
         )
 
     def flush(self) -> None:
@@ -59,7 +54,7 @@ def published(cluster: Cluster) -> list[tuple[Binding, str, bool]]:
     """Each binding that the topic still holds, oldest first: when it came, and if it is current."""
     topic = existing_topic(cluster, cluster.settings.models, "calibrate first, or check --app-id")
     found, latest = [], {}
-    for record in TopicScan(cluster, topic._replace(partitions=_PARTITION + 1)).records():
+    for record in TopicScan(cluster, topic._replace(partitions=MODELS_PARTITION + 1)).records():
         if (record.key or b"").startswith(RESET_PREFIX):
             continue
         try:
@@ -69,74 +64,3 @@ def published(cluster: Cluster) -> list[tuple[Binding, str, bool]]:
         except ShiftwatchError as error:
             log.warning("offset %d of %s is ignored: %s", record.offset, topic.name, error)
     return [(b, time_text(r.timestamp * 1000), latest[r.key] == r.offset) for b, r in found]
-
-
-class ModelFeed:
-    """Keeps a catalog up to date with the models that suit this worker's monitors."""
-
-    def __init__(self, cluster: Cluster, topic: Topic, counts: Counts) -> None:
-        self.catalog = Catalog()
-        self.topic, self.partition = topic, _PARTITION
-        self._counts = counts
-        self._monitors = {monitor.name: monitor for monitor in cluster.settings.monitors}
-        self._strangers: set[str] = set()
-        self._position = 0
-        self._reader = cluster.reader()
-        self._reader.assign([TopicPartition(topic.name, _PARTITION, OFFSET_BEGINNING)])
-
-    def poll(self) -> None:
-        """Take in whatever has arrived."""
-        with explained(f"read the topic {self.topic.name!r}"):
-            while messages := self._reader.consume(100, 0):
-                for message in messages:
-                    if is_end(message):
-                        self._position = message.offset() or 0
-                    else:
-                        self._enter(TopicRecord.of(message))
-
-    async def catch_up(self, end: int) -> None:
-        """Return once the catalog holds everything before the offset `end`."""
-        while self._position < end:
-            await asyncio.sleep(0.005)
-            self.poll()
-
-    def close(self) -> None:
-        """Release the consumer."""
-        self._reader.close()
-
-    def _enter(self, record: TopicRecord) -> None:
-        self._position = record.offset + 1
-        name = record.key or b""
-        if name.startswith(RESET_PREFIX):
-            self._enter_reset(name, record)
-        else:
-            self._enter_binding(name, record)
-
-    def _enter_reset(self, name: bytes, record: TopicRecord) -> None:
-        try:
-            order = None if record.value is None else Reset.from_bytes(record.value)
-        except ShiftwatchError as error:
-            self._counts["resets_ignored"] += 1
-            log.error("%r is ignored: %s", key_text(name), error)
-            return
-        self.catalog.add(record.offset, name, order)
-
-    def _enter_binding(self, name: bytes, record: TopicRecord) -> None:
-        owner = monitor_of(name)
-        if (monitor := self._monitors.get(owner)) is None:
-            if owner not in self._strangers:
-                self._strangers.add(owner)
-                log.warning(
-                    "models for the monitor %r are ignored: this worker has none so named", owner
-                )
-            return
-        try:
-            model = None if record.value is None else Binding.from_bytes(record.value).model
-            if model and (conflict := model.conflict_with(monitor)):
-                raise ShiftwatchError(f"model {model.id} contradicts the settings: {conflict}")
-        except ShiftwatchError as error:
-            self._counts["models_ignored"] += 1
-            log.error("the model for %r is ignored: %s", key_text(name), error)
-            return
-        self._counts["models_read"] += 1
-        self.catalog.add(record.offset, name, model)

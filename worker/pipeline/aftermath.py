@@ -37,15 +37,6 @@ class Event(NamedTuple):
     explanation: Explanation
 
 
-class Failure(NamedTuple):
-    """A sample that could not be scored or explained. Its stream has been started again."""
-
-    row: int
-    error: Exception
-    crossed: tuple[Model, float] | None = None
-    """The detector that had crossed, and its statistic: an alert is still owed."""
-
-
 class Aftermath(NamedTuple):
     """Views of one stream's rows, whose latest sample is the deciding one."""
 

@@ -6,19 +6,29 @@ from typing import NamedTuple
 import numpy as np
 
 from detectors.arrays import Bools, Floats, Ints
-from detectors.model import Panel
+from detectors.model import Model, Panel
 from detectors.preprocessing.apply import Prepared, prepare, relearn
 from worker.pipeline import holds, ramps
-from worker.pipeline.aftermath import Aftermath, Event, Failure
+from worker.pipeline.aftermath import Aftermath, Event
 from worker.pipeline.explain import cleaned
-from worker.pipeline.failures import unscored
 from worker.pipeline.growth import Numbers, reaching
-from worker.pipeline.kind import Kind as Kind
+from worker.pipeline.kind import Kind
 from worker.pipeline.lanes import Lanes, rows_where
 from worker.pipeline.rules import Rules
 
 PanelOf = Callable[[int], Panel]
 """From a sample's place in the batch to its stream's panel."""
+
+_PREPARED, _RECENT, _RAMPS, _HOLDS = range(4)  # a bank's tables, in the order of `Kind.row_sizes`
+
+
+class Failure(NamedTuple):
+    """A sample that could not be scored or explained. Its stream has been started again."""
+
+    row: int
+    error: Exception
+    crossed: tuple[Model, float] | None = None
+    """The detector that had crossed, and its statistic: an alert is still owed."""
 
 
 class Advance(NamedTuple):
@@ -82,14 +92,14 @@ class Bank:
         else:
             rows = self.kind.restored_rows(panel, saved)
         states = self._lanes.first_states(panel, saved and saved[len(rows) :])
-        if (slot := self._slots.take()) == len(self._tables[0]):
+        if (slot := self._slots.take()) == len(self._tables[_PREPARED]):
             self._tables = [reaching(table, slot) for table in self._tables]
             self._latest = reaching(self._latest, slot)
         self._latest[slot] = np.nan
         self._lanes.fill(slot, panel, states)
         for table, row in zip(self._tables, rows, strict=True):
             table[slot] = row
-        if rows[3][0]:  # the window of a hold
+        if self.is_held(slot):
             self._lanes.disarm(slot)
         return slot
 
@@ -141,7 +151,7 @@ class Bank:
 
     @property
     def _holds(self) -> np.ndarray:
-        return self._tables[3].view(holds.HOLD)[:, 0]
+        return self._tables[_HOLDS].view(holds.HOLD)[:, 0]
 
     def _round(
         self,
@@ -153,13 +163,16 @@ class Bank:
     ) -> Bools:
         """Apply each stream's samples up to its next event, and return which those were."""
         slot_of, slots = batch.slot_of, np.flatnonzero(np.bincount(batch.slot_of))
-        earlier, earlier_states = self._tables[0].take(slots, 0), self._lanes.remember(slots)
+        earlier, earlier_states = (
+            self._tables[_PREPARED].take(slots, 0),
+            self._lanes.remember(slots),
+        )
         prepared = self._prepare(batch)
         statistics, spans, thresholds, applied = self._lanes.step(slot_of, prepared)
         is_held = self._holds["window"][slot_of] > 0
         crossed, failed = (statistics >= thresholds) & applied, []
         if not applied.all():
-            failed = unscored(slot_of, applied, crossed).tolist()
+            failed = _unscored(slot_of, applied, crossed).tolist()
         for i in failed:
             later = i + np.flatnonzero(slot_of[i:] == slot_of[i])
             applied[later], crossed[:, later] = False, False
@@ -167,8 +180,8 @@ class Bank:
         every[:, batch.rows[done]] = statistics[:, done]
         watched[batch.rows] = applied & ~is_held & ~np.isnan(statistics).all(axis=0)
         levels = prepared.levels[done]
-        self._history.append(self._tables[1], slot_of[done], batch.times[done], levels)
-        ramps.append(self._tables[2], slot_of[done], levels)
+        self._history.append(self._tables[_RECENT], slot_of[done], batch.times[done], levels)
+        ramps.append(self._tables[_RAMPS], slot_of[done], levels)
 
         for i in failed:
             self._start_again(int(slot_of[i]), panel_of(int(batch.rows[i])))
@@ -178,7 +191,7 @@ class Bank:
             slot, lane = int(slot_of[i]), int(crossed[:, i].argmax())
             # Preprocessing, and any other detector, has run on past the crossing.
             place = int(np.searchsorted(slots, slot))
-            self._tables[0][slot] = earlier[place]
+            self._tables[_PREPARED][slot] = earlier[place]
             redone = self._prepare(batch.only(applied & (slot_of == slot)))
             self._lanes.redo(slot, earlier_states, place, redone)
             found = int(batch.rows[i]), lane, float(statistics[lane, i]), int(spans[lane, i])
@@ -221,10 +234,21 @@ class Bank:
     def _prepare(self, batch: _Batch) -> Prepared:
         samples = batch.slot_of, batch.times / 1e6, batch.readings
         plans = self._lanes.fits.plans, self._lanes.fit_of
-        return prepare(self.kind.shape, plans, self._tables[0], samples)
+        return prepare(self.kind.shape, plans, self._tables[_PREPARED], samples)
 
     def _aftermath(self, slot: int, panel: Panel) -> Aftermath:
-        prepared, recent, ramp = (table[slot] for table in self._tables[:3])
+        prepared, recent, ramp = (table[slot] for table in self._tables[:_HOLDS])
         latest = cleaned(self._history.latest(recent))
         stream = self._history, recent, prepared, ramp, self._holds[slot], latest
         return Aftermath(self._rules, panel, self._lanes, slot, *stream)
+
+
+def _unscored(slot_of: Ints, applied: Bools, crossed: Bools) -> Ints:
+    """Each stream's first sample that was not applied, unless a detector crossed before it."""
+    left = np.flatnonzero(~applied)
+    slots, firsts = np.unique(slot_of[left], return_index=True)
+    crossed_at = np.full(slot_of.max() + 1, len(slot_of))
+    _, crossings = np.nonzero(crossed)
+    np.minimum.at(crossed_at, slot_of[crossings], crossings)
+    found: Ints = left[firsts][left[firsts] < crossed_at[slots]]
+    return found

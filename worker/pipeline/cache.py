@@ -10,12 +10,12 @@ from worker.models.catalog import Edition
 from worker.models.stream_model import StreamModel
 from worker.pipeline.counts import Counts
 from worker.pipeline.failures import report_damage
-from worker.pipeline.keys import NOWHERE
+from worker.pipeline.key_index import NOWHERE
 from worker.pipeline.life_cycle import LifeCycle
 from worker.pipeline.roster import Roster
-from worker.pipeline.saving import changes_for
 from worker.pipeline.shelf import Change, Scan, Shelf
 from worker.pipeline.stream import Phase, SavedStream, Stream, Watch
+from worker.pipeline.stream_writes import changes_for
 from worker.pipeline.warm_up import WarmUp
 
 

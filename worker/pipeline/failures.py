@@ -5,9 +5,6 @@ Such an error follows from that stream's samples, so a restarted worker would on
 
 import logging
 
-import numpy as np
-
-from detectors.arrays import Bools, Ints
 from worker.envelope import CorruptError
 from worker.pipeline.counts import Counts
 from worker.text import key_text
@@ -30,14 +27,3 @@ def report_damage(counts: Counts, key: bytes, error: CorruptError) -> None:
     """Count and log that what was stored of a stream cannot be used."""
     counts["corrupt_states"] += 1
     log.error("stream %r starts afresh: %s", key, error)
-
-
-def unscored(slot_of: Ints, applied: Bools, crossed: Bools) -> Ints:
-    """Each stream's first sample that was not applied, unless a detector crossed before it."""
-    left = np.flatnonzero(~applied)
-    slots, firsts = np.unique(slot_of[left], return_index=True)
-    crossed_at = np.full(slot_of.max() + 1, len(slot_of))
-    _, crossings = np.nonzero(crossed)
-    np.minimum.at(crossed_at, slot_of[crossings], crossings)
-    found: Ints = left[firsts][left[firsts] < crossed_at[slots]]
-    return found

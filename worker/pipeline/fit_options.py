@@ -7,7 +7,7 @@ from detectors.preprocessing.season import mean_interval
 from detectors.threshold import GREATEST_ARL, LEAST_ARL
 from worker.config.settings import DEFAULT_ARL, Monitor
 from worker.models.stream_model import Layout
-from worker.pipeline.channels import Collector
+from worker.pipeline.collector import Collector
 
 
 def fit_options(monitor: Monitor, layout: Layout, rows: Collector) -> dict[str, Any]:

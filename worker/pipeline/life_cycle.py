@@ -17,7 +17,8 @@ from worker.envelope import CorruptError, NewerFormatError
 from worker.models.catalog import Edition
 from worker.models.stream_model import Layout, StreamModel
 from worker.pipeline.banks import Banks
-from worker.pipeline.channels import Collector, align
+from worker.pipeline.channels import align
+from worker.pipeline.collector import Collector
 from worker.pipeline.counts import Counts
 from worker.pipeline.decode import Sample
 from worker.pipeline.failures import report_damage, report_failure
@@ -155,13 +156,7 @@ class LifeCycle:
         return rows
 
     def _saved_rows(self, saved: SavedStream) -> WarmUp:
-        if saved.layout is None or saved.learning_since is None:
-            raise CorruptError("the stream state does not describe its warm-up")
-        try:
-            rows = WarmUp.restored(saved.layout, saved.learning_since, saved.blocks, saved.sections)
-        except ValueError as error:
-            raise CorruptError(f"the stream state cannot be read: {error}") from error
-        if len(rows) >= self._monitor.warmup:
+        if len(rows := saved.warm_up()) >= self._monitor.warmup:
             raise CorruptError("the stream state holds more than a warm-up")
         return rows
 

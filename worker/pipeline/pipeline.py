@@ -23,8 +23,7 @@ from worker.pipeline.records import Locator, Record, Rejection
 from worker.pipeline.roster import Roster
 from worker.pipeline.rules import Rules
 from worker.pipeline.scoring import Scoring
-from worker.pipeline.shelf import Scan, Shelf
-from worker.pipeline.shelf import Storage as Storage
+from worker.pipeline.shelf import Scan, Shelf, Storage
 from worker.pipeline.silence import Silence, no_deadlines
 from worker.pipeline.trace import Tracer
 from worker.pipeline.turn import Turn

@@ -10,7 +10,7 @@ from detectors.preprocessing.season import LEAST_CYCLES, mean_interval
 from worker.config.durations import duration_text
 from worker.config.settings import DEFAULT_ARL, Monitor
 from worker.models.stream_model import StreamModel
-from worker.pipeline.channels import Collector
+from worker.pipeline.collector import Collector
 from worker.text import some
 
 _MOST_NAMED = 10

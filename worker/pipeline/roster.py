@@ -9,9 +9,9 @@ from detectors.arrays import Ints
 from worker.models.stream_model import StreamModel
 from worker.pipeline.banks import Banks
 from worker.pipeline.blobs import Blobs
-from worker.pipeline.channels import Collector
+from worker.pipeline.collector import Collector
 from worker.pipeline.growth import reaching
-from worker.pipeline.keys import NOWHERE, KeyIndex
+from worker.pipeline.key_index import NOWHERE, KeyIndex
 from worker.pipeline.layouts import Layouts
 from worker.pipeline.stream import Phase, Stream, Watch
 from worker.pipeline.warm_up import BLOCK_ROWS, WarmUp

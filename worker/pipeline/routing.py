@@ -13,7 +13,7 @@ from detectors.compiled import compiled, inlined, viewing
 from worker.pipeline.blobs import Store, blob
 from worker.pipeline.bulk.decoder import Samples
 from worker.pipeline.deadlines import Deadlines, hear, pass_quietly
-from worker.pipeline.keys import NOWHERE, Index, row_of
+from worker.pipeline.key_index import NOWHERE, Index, row_of
 from worker.pipeline.packed import KEY_AT, KEY_SIZE, OFFSET, TIMESTAMP
 from worker.pipeline.queue import QUEUED, READINGS, Queued
 from worker.pipeline.roster import IDLE, WARMING

@@ -18,7 +18,7 @@ from worker.pipeline import deadlines
 from worker.pipeline.clock import CLOCK, UNSTARTED
 from worker.pipeline.deadlines import DEADLINE, ENTRY, EXPIRED, LAST, SILENT, Deadlines
 from worker.pipeline.growth import reaching
-from worker.pipeline.keys import NOWHERE, KeyIndex
+from worker.pipeline.key_index import NOWHERE, KeyIndex
 from worker.pipeline.stream import Heard
 from worker.pipeline.times import StoredSpan, StoredTime
 

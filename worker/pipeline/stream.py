@@ -6,7 +6,7 @@ from typing import Annotated, NamedTuple, Self, cast
 
 from pydantic import Field
 
-from worker.envelope import Count, Envelope, Header
+from worker.envelope import CorruptError, Count, Envelope, Header
 from worker.models.stored_panel import ChannelNames
 from worker.models.stream_model import Layout, StreamModel
 from worker.pipeline.bank import Bank
@@ -116,6 +116,15 @@ class SavedStream(NamedTuple):
             return cls(*common, watch.model_id, None, None, 0, watch.bank.save(watch.slot))
         rows = WarmUp() if stream.activity is None else cast(WarmUp, stream.activity)
         return cls(*common, None, rows.layout, rows.since, rows.blocks, rows.tail.save())
+
+    def warm_up(self) -> WarmUp:
+        """Of a stream that is learning. Raises CorruptError."""
+        if self.layout is None or self.learning_since is None:
+            raise CorruptError("the stream state does not describe its warm-up")
+        try:
+            return WarmUp.restored(self.layout, self.learning_since, self.blocks, self.sections)
+        except ValueError as error:
+            raise CorruptError(f"the stream state cannot be read: {error}") from error
 
     def to_bytes(self) -> bytes:
         """The table's value."""

@@ -8,7 +8,6 @@ from worker.models.catalog import Edition
 from worker.models.stream_model import StreamModel
 from worker.pipeline.cache import StreamCache
 from worker.pipeline.stream import Phase, SavedStream, Stream, Watch
-from worker.pipeline.warm_up import WarmUp
 
 _UNWATCHED = dict.fromkeys(("detector", "statistic", "threshold", "arl", "channels"))
 
@@ -32,9 +31,8 @@ def _in_memory(stream: Stream, cache: StreamCache) -> dict[str, Any]:
 
 def _stored(key: bytes, saved: SavedStream, cache: StreamCache, edition: Edition) -> dict[str, Any]:
     view = _outline(saved.phase, saved.samples, saved.offset) | {"model": saved.model}
-    if saved.layout is not None and saved.learning_since is not None:
-        rows = WarmUp.restored(saved.layout, saved.learning_since, saved.blocks, saved.sections)
-        return view | {"warmup_samples": len(rows)}
+    if saved.phase is Phase.LEARNING:
+        return view | {"warmup_samples": len(saved.warm_up())}
     if saved.phase is Phase.LEARNED:
         model: StreamModel | None = cache.baseline(key, second=saved.second_baseline)
     else:

@@ -14,7 +14,7 @@ import numpy as np
 from detectors.soundness import require_sound
 from worker.envelope import CorruptError, Count, Envelope, Header
 from worker.models.stream_model import Layout
-from worker.pipeline.channels import Collector
+from worker.pipeline.collector import Collector
 from worker.pipeline.decode import Sample
 from worker.pipeline.times import are_times
 

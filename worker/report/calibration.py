@@ -8,7 +8,7 @@ import numpy as np
 from detectors import Scorer
 from detectors.arrays import Floats
 from worker.models.stream_model import StreamModel
-from worker.pipeline.channels import Collector
+from worker.pipeline.collector import Collector
 from worker.report.block import MOST_ROWS, Block, told_apart
 from worker.report.contents import Contents, Figure, Stream
 from worker.report.tape import Tape

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from worker.kafka.changelog import Change
 from worker.pipeline.cache import StreamCache
+from worker.pipeline.shelf import Change
 from worker.service.marker import MARKER_KEY, Marker
 from worker.service.outbox import Outbox
 from worker.service.ownership import Ownership

@@ -6,7 +6,7 @@ from typing import Self
 from worker.config.settings import Settings
 from worker.faust_bridge.batch import Place
 from worker.kafka.cluster import Cluster
-from worker.kafka.model_topic import ModelFeed
+from worker.kafka.model_feed import ModelFeed
 from worker.kafka.sending import Sender
 from worker.kafka.topics import Topic, changelog_topic, existing_topic, models_topic, plain_topic
 from worker.monitoring.meters import Meters

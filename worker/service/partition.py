@@ -15,7 +15,8 @@ from worker.models.catalog import Edition
 from worker.models.reset import Source
 from worker.monitoring.enquiries import Standing
 from worker.pipeline.packed import Packed
-from worker.pipeline.pipeline import Pipeline, Storage
+from worker.pipeline.pipeline import Pipeline
+from worker.pipeline.shelf import Storage
 from worker.service.checkpoint import Checkpointer
 from worker.service.context import Context
 from worker.service.marker import Marker

@@ -4,8 +4,9 @@ from collections.abc import AsyncGenerator, Iterator
 from typing import NamedTuple
 
 from worker.faust_bridge.raw_log import RawLog
-from worker.kafka.changelog import Change, has_stray_headers
+from worker.kafka.changelog import has_stray_headers
 from worker.pipeline.packed import KEY_AT, KEY_SIZE, OFFSET, VALUE_AT, VALUE_SIZE, Packed
+from worker.pipeline.shelf import Change
 
 _FIRST_SPAN = 2048
 _MEMORY = 32 * 2**20

@@ -7,8 +7,9 @@ from collections.abc import Iterator, Sequence
 from worker.faust_bridge.batch import Place
 from worker.faust_bridge.raw_log import OffsetGoneError
 from worker.faust_bridge.table import TableLostError, TablePartition
-from worker.kafka.changelog import Change, Changelog
+from worker.kafka.changelog import Changelog
 from worker.pipeline.counts import Counts
+from worker.pipeline.shelf import Change
 from worker.service.marker import MARKER_KEY
 from worker.service.restoring import Restoration
 

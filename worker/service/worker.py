@@ -18,7 +18,7 @@ from worker.service.audit import AUDIT_SECONDS
 from worker.service.context import Context
 from worker.service.memory import Memory
 from worker.service.partition import Partition
-from worker.service.resume import resume_point
+from worker.service.resume_point import resume_point
 from worker.service.schedule import keep_checkpoints
 from worker.service.store import Store
 

@@ -5,7 +5,7 @@ import random
 import pytest
 
 from worker.pipeline.blobs import Blobs
-from worker.pipeline.keys import NOWHERE, KeyIndex
+from worker.pipeline.key_index import NOWHERE, KeyIndex
 
 
 @pytest.mark.parametrize("seed", range(3))
