@@ -71,11 +71,16 @@ groups:
           summary: A partition of {{ $labels.topic }} has had no checkpoint for {{ $value | humanizeDuration }}.
 
       # By the furthest that any pod has come, so that starting over and over is no progress.
+      # Partitions take turns to be restored, so none is stuck while another advances.
       - alert: ShiftwatchRecoveryStuck
         expr: |
           count by (namespace, job, topic) (
             max by (namespace, job, topic, partition) (max_over_time(shiftwatch_recovery_progress_ratio{job="shiftwatch"}[5m]))
             <= (max by (namespace, job, topic, partition) (max_over_time(shiftwatch_recovery_progress_ratio{job="shiftwatch"}[5m] offset 5m)) < 1)
+          )
+          unless on (namespace, job) (
+            max by (namespace, job, topic, partition) (max_over_time(shiftwatch_recovery_progress_ratio{job="shiftwatch"}[5m]))
+            > max by (namespace, job, topic, partition) (max_over_time(shiftwatch_recovery_progress_ratio{job="shiftwatch"}[5m] offset 5m))
           )
         for: 5m
         labels: {severity: critical}

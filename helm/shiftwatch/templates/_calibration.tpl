@@ -6,7 +6,8 @@ podFailurePolicy:
   rules:
     {{- /* A wrong configuration stays wrong. */}}
     - action: FailJob
-      onExitCodes: {operator: In, values: [2]}
+      onExitCodes: {containerName: calibrate, operator: In, values: [2]}
+      onPodConditions: [] {{- /* The schema of Kubernetes 1.27 requires the field. */}}
 template:
   metadata:
     labels:

@@ -1,4 +1,7 @@
-{{/* The worker's configuration file. Users' values are data here, and never pass through `tpl`. */}}
+{{/*
+The worker's configuration file. Users' values are data here, and never pass through `tpl`.
+It is JSON, which is YAML too, since Helm and the worker disagree on which text needs quotes.
+*/}}
 {{- define "shiftwatch.config" -}}
 {{- $config := deepCopy (.Values.config | default dict) -}}
 {{- $defaults := dict "app_id" (include "shiftwatch.identity" .) "http_host" "0.0.0.0" "http_port" 8080 -}}
@@ -17,7 +20,7 @@
     {{- end -}}
   {{- end -}}
 {{- end -}}
-{{- toYaml $config -}}
+{{- toPrettyJson $config -}}
 {{- end }}
 
 {{/* The monitors' topics under one key, as a JSON list. Takes the root and the key. */}}
