@@ -87,9 +87,11 @@ def test_pod_meets_the_restricted_standard(kind):
     assert sources == {"configMap", "projected", "emptyDir"}
 
 
-def test_platform_may_assign_the_user():
-    context = example("ephemeral").pod("StatefulSet")["spec"]["securityContext"]
-    assert not context.keys() & {"runAsUser", "runAsGroup", "fsGroup"}
+def test_platform_may_assign_the_user_who_can_still_read_the_secrets():
+    assigned, own = (example(name).pod("StatefulSet")["spec"] for name in ("ephemeral", "sasl"))
+    assert not assigned["securityContext"].keys() & {"runAsUser", "runAsGroup", "fsGroup"}
+    modes = [spec["volumes"][1]["projected"]["defaultMode"] for spec in (assigned, own)]
+    assert modes == [0o444, 0o440]
 
 
 def test_without_persistence_the_data_is_in_an_empty_dir():

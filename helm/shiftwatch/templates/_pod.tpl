@@ -55,7 +55,8 @@ securityContext:
 {{- with include "shiftwatch.secretFiles" . | fromYaml }}
 - name: secrets
   projected:
-    defaultMode: 288 {{- /* 0440: root owns the files, and the pod reads them through its fsGroup */}}
+    {{- /* Root owns the files. With no fsGroup, the pod's user can read them only as anyone may. */}}
+    defaultMode: {{ if ($.Values.podSecurityContext | default dict).fsGroup }}{{ 0440 }}{{ else }}{{ 0444 }}{{ end }}
     sources:
       {{- range $path, $entry := . }}
       - secret:
