@@ -15,6 +15,7 @@ from worker.cli.produce import produce
 from worker.cli.replay import replay
 from worker.cli.reset import reset
 from worker.cli.run import run
+from worker.cli.simulate import simulate
 from worker.errors import ShiftwatchError
 from worker.text import printable
 
@@ -22,7 +23,7 @@ log = logging.getLogger(__name__)
 
 
 @click.group(
-    commands=[demo, run, calibrate, models, replay, produce, alerts, reset, doctor],
+    commands=[demo, run, calibrate, models, replay, produce, simulate, alerts, reset, doctor],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="shiftwatch")

@@ -5,18 +5,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import orjson
 
 from detectors.arrays import Floats
+from worker.demo import sensors
 
 REFERENCE_ROWS = 2500
 LIVE_ROWS = 1000
 
-_CHANNELS = ("pressure", "flow", "temperature", "vibration")
-_LEVELS = np.array([4.2, 120.0, 61.0, 2.4])
-_NOISE = np.array([0.08, 2.5, 0.6, 0.15])
-# Pressure and flow rise and fall together.
-_MIXING = np.array([[1, 0.6, 0, 0], [0, 0.8, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]])
 _START = 1_772_366_400
 
 
@@ -56,21 +51,19 @@ FLEET = (
 def messages(seed: int, *, live: bool) -> Iterator[tuple[bytes, bytes]]:
     """Keys and values of the live or the reference data, a reading a second from each pump."""
     pumps = [pump for pump in FLEET if live or pump.has_reference]
-    series = [_readings(pump, seed, live=live).round(3).tolist() for pump in pumps]
+    series = [_readings(pump, seed, live=live).tolist() for pump in pumps]
     start = _START if live else _START - REFERENCE_ROWS
     for second, readings in enumerate(zip(*series, strict=True)):
         for pump, values in zip(pumps, readings, strict=True):
-            message = {"ts": start + second, "values": dict(zip(_CHANNELS, values, strict=True))}
-            yield pump.key.encode(), orjson.dumps(message)
+            yield pump.key.encode(), sensors.message(start + second, values)
 
 
 def _readings(pump: Pump, seed: int, *, live: bool) -> Floats:
     rng = np.random.default_rng([FLEET.index(pump), seed])
-    own_level = rng.uniform(0.8, 1.2, len(_CHANNELS))
-    noise = rng.standard_normal((REFERENCE_ROWS + LIVE_ROWS, len(_CHANNELS))) @ _MIXING
+    own_level = sensors.own_levels(rng, 1)
+    noise = sensors.noise(rng, REFERENCE_ROWS + LIVE_ROWS)
     noise = noise[REFERENCE_ROWS:] if live else noise[:REFERENCE_ROWS]
     if live and (change := pump.change):
-        affected = noise[change.start :, _CHANNELS.index(change.channel)]
+        affected = noise[change.start :, sensors.CHANNELS.index(change.channel)]
         affected[:] = affected * change.gain + change.shift
-    readings: Floats = own_level * (_LEVELS + _NOISE * noise)
-    return readings
+    return sensors.readings(own_level, noise)
