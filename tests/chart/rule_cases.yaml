@@ -199,20 +199,14 @@ ShiftwatchStateLost:
       b process_start_time_seconds: -9000x10
 
 ShiftwatchModelsIgnored:
-  one is published to running workers:
+  an upgrade contradicts them all, until they are calibrated again:
+    series: {a shiftwatch_ignored_models: 50x7 0x3}
+    quiet: [4, 8]
+    fires: [5, 7]
+  a starting worker passes over replaced ones:
     series:
-      a shiftwatch_events_total event=models_ignored: 0x4 1x5
-      a process_start_time_seconds: -9000x10
-    quiet: [4]
-    fires: [5]
-  an upgrade contradicts them all:
-    series: {a shiftwatch_events_total event=models_ignored: 50x5, a process_start_time_seconds: 0x5}
-    fires: [1]
-  models are read:
-    series:
-      a shiftwatch_events_total event=models_read: 0+5x10
-      a shiftwatch_events_total event=models_ignored: 0x10
-      a process_start_time_seconds: 0x10
+      a shiftwatch_events_total event=models_ignored: 50x10
+      a shiftwatch_ignored_models: 20 0x9
 
 ShiftwatchMemoryOverLimit:
   it stays over:

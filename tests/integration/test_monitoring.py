@@ -51,6 +51,9 @@ def test_metrics_views_and_log_agree_with_the_topics_through_a_recovery(app, mod
     assert scrape.total("events_total", event="models_read") == 1
     assert scrape.values("recovery_progress_ratio") == [1, 1]
     assert "key-" not in scrape.text
+    for value, ignored in (b"junk", 1), (None, 0):
+        app.send(f"{app.app_id}.models", [(b"pumps/key-absent", value)])
+        wait_until(lambda n=ignored: client.scrape().total("ignored_models") == n, "the model")
 
     assert [view["monitor"] for view in client.streams("key=key-known")] == ["pumps", "slow"]
     (view,) = client.streams(f"key=key-known&monitor=pumps&topic={sensors}")

@@ -22,10 +22,12 @@ log = logging.getLogger(__name__)
 class ModelFeed:
     """Keeps a catalog up to date with the models that suit this worker's monitors."""
 
-    def __init__(self, cluster: Cluster, topic: Topic, counts: Counts) -> None:
+    def __init__(self, cluster: Cluster, topic: Topic, counts: Counts, ignored: set[bytes]) -> None:
+        """`ignored` is kept as the names whose latest model is not in use."""
         self.catalog = Catalog()
         self.topic, self.partition = topic, MODELS_PARTITION
         self._counts = counts
+        self._ignored = ignored
         self._monitors = {monitor.name: monitor for monitor in cluster.settings.monitors}
         self._strangers: set[str] = set()
         self._position = 0
@@ -84,7 +86,9 @@ class ModelFeed:
                 raise ShiftwatchError(f"model {model.id} contradicts the settings: {conflict}")
         except ShiftwatchError as error:
             self._counts["models_ignored"] += 1
+            self._ignored.add(name)
             log.error("the model for %r is ignored: %s", key_text(name), error)
             return
         self._counts["models_read"] += 1
+        self._ignored.discard(name)
         self.catalog.add(record.offset, name, model)

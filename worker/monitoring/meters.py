@@ -18,6 +18,7 @@ class Meters:
         """Events that belong to no monitor."""
         self.monitors = {monitor.name: Counts() for monitor in settings.monitors}
         self.records = dict.fromkeys(settings.topics, 0)
+        self.ignored_models: set[bytes] = set()
         self.checkpoints = Histogram(
             "shiftwatch_checkpoint_duration_seconds",
             "Time from a checkpoint's start to its commit.",

@@ -74,6 +74,7 @@ class Metrics(Collector):
         for name, meaning, value in (
             ("ready", "1 while /readyz gives 200.", pulse.obstacle is None),
             ("broker_answer_age_seconds", "Time since the broker answered.", pulse.answer_age),
+            ("ignored_models", "Current models not in use.", len(self._meters.ignored_models)),
             ("checkpoint_interval_seconds", "The setting.", settings.checkpoint_interval),
             ("memory_limit_bytes", "The setting.", settings.memory_limit),
         ):

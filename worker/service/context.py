@@ -46,6 +46,6 @@ class Context:
         alerts = plain_topic(cluster, settings.alerts)
         dead_letters = plain_topic(cluster, settings.dead_letters)
         sender = Sender(cluster, [alerts, dead_letters], bulk=list(changelogs.values()))
-        models = ModelFeed(cluster, models_topic(cluster), meters.common)
+        models = ModelFeed(cluster, models_topic(cluster), meters.common, meters.ignored_models)
         topics = sources, changelogs, alerts, dead_letters
         return cls(settings, cluster, *topics, sender, models, meters)

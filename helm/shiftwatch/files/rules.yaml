@@ -107,7 +107,7 @@ groups:
         annotations:
           summary: The monitor {{ $labels.monitor }} has raised over ten times its budget of alerts in 6 hours.
 
-      # The next three mostly happen as a worker starts, before its first scrape, where `increase`
+      # The next two mostly happen as a worker starts, before its first scrape, where `increase`
       # sees nothing. So any count at all in a young process is taken for a recent event too.
       - alert: ShiftwatchInputLost
         expr: |
@@ -132,15 +132,11 @@ groups:
           summary: Stored state was lost in the last hour ({{ $labels.event }}).
 
       - alert: ShiftwatchModelsIgnored
-        expr: |
-          group by (namespace, job) (
-            increase(shiftwatch_events_total{job="shiftwatch", event="models_ignored"}[1h]) > 0
-            or shiftwatch_events_total{job="shiftwatch", event="models_ignored"} > 0
-            and ignoring (event) time() - process_start_time_seconds{job="shiftwatch"} < 3600
-          )
+        expr: max by (namespace, job) (shiftwatch_ignored_models{job="shiftwatch"}) > 0
+        for: 5m
         labels: {severity: warning}
         annotations:
-          summary: A published model is damaged or contradicts the settings, and is not in use.
+          summary: Published models ({{ $value }}) are damaged or contradict the settings, and are not in use.
 
       - alert: ShiftwatchMemoryOverLimit
         expr: |
