@@ -81,7 +81,7 @@ def _run(*arguments: object) -> None:
 
 
 def _messages(*, has_trouble: bool) -> Iterator[bytes]:
-    """Channels of every kind that preprocessing tells apart, and a change, gaps and a silence."""
+    """Channels of every kind that preprocessing tells apart, a change, gaps and silences."""
     time, noise = np.arange(_ROWS), np.random.default_rng(has_trouble).normal(size=(6, _ROWS))
     shift = 30.0 * has_trouble * (abs(time - 850) < 50)
     channels = {
@@ -102,6 +102,8 @@ def _messages(*, has_trouble: bool) -> Iterator[bytes]:
         yield orjson.dumps(message | {"key": "steady"})
         if has_trouble and second % 300 < 100:
             yield orjson.dumps(message | {"key": "fitful"})
+        if has_trouble and second < 300:  # enough keys that their index grows
+            yield orjson.dumps(message | {"key": f"passing-{second}"})
 
 
 def _never_compiled() -> Iterator[str]:
