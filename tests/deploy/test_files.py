@@ -1,14 +1,17 @@
 """The Dockerfile, the Compose file and the examples, as far as they can be checked unrun."""
 
 import re
+import runpy
 import subprocess
 
 import pytest
 
+from detectors import DETECTORS
 from tests.deploy.stack import ROOT, compose_model
 from tests.support.broker import KAFKA_VERSION
 from tests.support.tools import program
 from worker.config.loading import load_settings
+from worker.config.settings import Monitor
 
 EXAMPLES = sorted((ROOT / "deploy/examples").iterdir())
 
@@ -22,6 +25,12 @@ def test_build_context_is_what_the_dockerfile_copies():
     copied = {source for line in lines for source in line.split()}
     assert copied == set(re.findall(r"^!(.*)", (ROOT / ".dockerignore").read_text(), re.M))
     assert all((ROOT / source).exists() for source in copied)
+
+
+def test_script_that_compiles_the_kernels_imports_and_covers_every_detector():
+    monitors = runpy.run_path(ROOT / "deploy/compile_kernels.py")["_MONITORS"]
+    used = {d.name for monitor in monitors for d in Monitor.model_validate(monitor).detectors}
+    assert used == set(DETECTORS)
 
 
 def test_stack_is_published_on_loopback_alone_and_has_the_kafka_of_the_tests():
