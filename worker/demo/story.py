@@ -60,6 +60,7 @@ def play(base: Settings) -> list[dict[str, Any]]:
 def _write_config(folder: Path, settings: Settings) -> None:
     tree = settings.model_dump(mode="json", exclude_unset=True, exclude={"security"})
     tree |= {"data_dir": str(folder / "data"), "checkpoint_interval": 0.5, "session_timeout": 6}
+    tree["log_format"] = "text"  # a person reads it, if the worker fails
     (folder / "demo.yaml").write_text(yaml.safe_dump(tree))
 
 
