@@ -61,7 +61,7 @@ class Recording:
 
     def contents(self, allowed=0.0):
         self.recorder._flush()
-        counts = Counts(watched=1000)
+        counts = Counts({"watched": 1000})
         counts.allowed_false_alarms = allowed
         return self.recorder.contents(["file.csv"], counts)
 
