@@ -15,8 +15,10 @@ from faust.transport.drivers.aiokafka import Transport
 from worker.commit_note import commit_note, is_stale
 from worker.config.settings import Settings
 from worker.errors import ShiftwatchError
+from worker.faust_bridge.assignor import Assignor
 from worker.faust_bridge.batch import Batch, Place
 from worker.faust_bridge.consumer import BatchConsumer, Result
+from worker.faust_bridge.copies import Copies
 from worker.faust_bridge.credentials import credentials
 from worker.faust_bridge.raw_log import RawLog
 from worker.faust_bridge.rocks import Rocks
@@ -98,7 +100,15 @@ class Group:
         self._rocks = Rocks()
         self._recovery = _Recovery(app, app.tables, beacon=app.tables.beacon, loop=app.loop)
         app.tables._recovery = self._recovery
-        self._tables = {name: self._add(name, topic) for name, topic in topics.items()}
+        tables = {name: self._add(name, topic) for name, topic in topics.items()}
+        self.copies = Copies(
+            {
+                Place(name, number): tables[name].data.partition_path(number)
+                for name, topic in topics.items()
+                for number in range(topic.partitions)
+            }
+        )
+        app.assignor.copies = self.copies.sizes
         self._starting: asyncio.Task[None] | None = None
 
     @property
@@ -138,7 +148,7 @@ class Group:
 
     def table(self, place: Place) -> TablePartition:
         """Open the state of a sensor partition. The caller closes it."""
-        folder = self._tables[place.topic].data.partition_path(place.partition)
+        folder = self.copies.folders[place]
         logged_at = Place(self._topics[place.topic].changelog, place.partition)
         return TablePartition(self._rocks, folder, RawLog(self._thread, logged_at))
 
@@ -232,6 +242,7 @@ def _application(settings: Settings) -> Any:
         broker_max_poll_interval=_MAX_POLL_INTERVAL,
         broker_rebalance_timeout=_REBALANCE_SECONDS,
         consumer_auto_offset_reset="none",  # a reset would skip expired records in silence
+        PartitionAssignor=Assignor,
         TableManager=_Tables,
         datadir=settings.data_dir.absolute(),
         store="rocksdb://",

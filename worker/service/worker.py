@@ -51,6 +51,7 @@ class Worker:
         self._release_lock = asyncio.Lock()
         self._stopping = False
         self._announced = False
+        self._kept: set[Place] | None = None
 
     @property
     def ready(self) -> bool:
@@ -148,6 +149,9 @@ class Worker:
         for place in [place for place, task in self._openings.items() if task.done()]:
             self._openings.pop(place).result()
         if not self._stopping:
+            if (places := self.group.places()) is not None and places != self._kept:
+                self.group.copies.keep_only(places)  # first, to make room for the restores
+                self._kept = places
             for place in (self._unopened() or set()) - self._openings.keys():
                 self._openings[place] = asyncio.create_task(self._open(place))
         self._pulse.note_turn(scoring=self.ready)  # first, for whoever has waited for the log
