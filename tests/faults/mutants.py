@@ -54,7 +54,7 @@ def no_fence():
     async def append(log, changes, at):
         receipts = changelog.Receipts()
         for key, value in changes:
-            log._sender.send(log._topic, key, value, receipts, partition=log._partition)
+            log._sender.post(log._topic, key, value, receipts, partition=log._partition)
         await log._sender.confirm(receipts)
         return True
 

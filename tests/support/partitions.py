@@ -104,7 +104,7 @@ class Cluster:
             if value is None:
                 del self.stored[key]
 
-    def send(self, topic, key, value, receipts, **options):
+    def post(self, topic, key, value, receipts, **options):
         self.unconfirmed.setdefault(receipts, []).append(json.loads(value))
 
     async def append(self, changes, at):

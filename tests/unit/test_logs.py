@@ -2,6 +2,7 @@
 
 import json
 import logging
+import subprocess
 import sys
 
 from worker.cli.logs import JsonFormatter
@@ -40,3 +41,32 @@ def test_traceback_stays_on_the_line():
         raise KeyError("lost")
     except KeyError:
         assert fields("failed", failure=sys.exc_info())["exception"].endswith("KeyError: 'lost'")
+
+
+def logged_by(code):
+    start = "from worker.cli.logs import *; log_for_worker('json')\n"
+    return subprocess.run([sys.executable, "-c", start + code], capture_output=True, text=True)
+
+
+def test_errors_of_threads_and_finalisers_are_lines_too():
+    code = """
+def fail(error): raise error
+for error in KeyError("thread"), CancelledError():
+    (thread := threading.Thread(target=fail, args=[error])).start()
+    thread.join()
+type("Leaky", (), {"__del__": lambda self: fail(KeyError("finaliser"))})()
+"""
+    lines = [json.loads(line) for line in logged_by(code).stderr.splitlines()]
+    assert [line["exception"].split()[-1] for line in lines] == ["'thread'", "'finaliser'"]
+
+
+def test_work_goes_on_when_nobody_reads_the_log():
+    code = """
+import os
+reading, writing = os.pipe()
+os.dup2(writing, 2)
+os.close(reading)
+logging.error("lost")
+print("still here")
+"""
+    assert logged_by(code).stdout == "still here\n"

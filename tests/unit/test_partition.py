@@ -64,7 +64,7 @@ class World:
         self.steps.append("rocksdb")
         self.stored.update(entries)
 
-    def send(self, topic, key, value, receipts, **options):
+    def post(self, topic, key, value, receipts, **options):
         if topic == self.refused_topic:
             raise OSError
         self.unconfirmed[receipts] = topic
@@ -243,7 +243,7 @@ def test_error_in_a_batch_stops_even_a_checkpoint_under_way(world):
 def test_gap_is_refused_and_overlap_is_trimmed(world):
     run(world.take(0, 10), world.take(20, 30), world.take(0, 10), world.take(5, 30))
     assert world.steps == ["seek 10"]
-    assert (world.counts["samples"], world.counts["repeats"]) == (30, 0)
+    assert (world.counts["samples"], world.counts["repeated_records"]) == (30, 0)
 
 
 def test_model_switch_is_stored_before_it_is_used(world, raised_model):

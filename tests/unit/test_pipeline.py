@@ -158,7 +158,7 @@ def test_changed_settings_restart_learning_and_keep_the_index():
     restarted = Rig(table=rig.table, warmup=120)
     (alert,) = restarted.process(batch)
     assert abs(alert["change_index"] - 350) <= 2
-    assert (restarted.counts["streams_restarted"], restarted.counts["repeats"]) == (1, 180)
+    assert (restarted.counts["streams_restarted"], restarted.counts["repeated_records"]) == (1, 180)
 
 
 @pytest.mark.parametrize("evict", [False, True])

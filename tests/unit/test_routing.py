@@ -62,7 +62,11 @@ def test_usual_records_of_known_streams_never_reach_python(model, silence, monke
     rig.process(batch[:20])
     monkeypatch.setattr(Admission, "admit", None)
     rig.process(batch[10:])
-    assert [rig.counts[name] for name in ("samples", "watched", "repeats")] == [620, 310, 10]
+    assert [rig.counts[name] for name in ("samples", "watched", "repeated_records")] == [
+        620,
+        310,
+        10,
+    ]
 
 
 def test_saved_stream_keeps_no_python_object():

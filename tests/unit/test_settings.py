@@ -52,6 +52,13 @@ def test_parameter_may_have_an_exponent(load):
     assert load(text).only_monitor().build_detectors()[0].alpha == 1e-6
 
 
+def test_short_times_are_seconds_or_have_a_unit(load):
+    text = "checkpoint_interval: 2m\nsession_timeout: 7.5"
+    settings = load(text, {"SHIFTWATCH_BROKER_TIMEOUT": "3"})
+    assert settings.checkpoint_interval == 120
+    assert (settings.session_timeout, settings.broker_timeout) == (7.5, 3)
+
+
 def test_one_of_several_monitors_can_be_chosen(load):
     assert load(TWO).topics == ["x", "y"]
     assert load(TWO, monitor="b", topics=("z",)).topics == ["z"]
@@ -95,6 +102,13 @@ def test_misspelt_variable_is_noted_and_those_of_kubernetes_are_not(load, caplog
         ("monitors: [{topics: [shiftwatch.alerts]}]", "two jobs"),
         ("monitors: []", "one or more"),
         ("monitors: 3", "one or more"),
+        ("session_timeout: 500ms", "session_timeout: .* 1"),
+        ("checkpoint_interval: soon", "such as 90s"),
+        ("checkpoint_interval: .inf", "checkpoint_interval"),
+        ("checkpoint_interval: true", "checkpoint_interval"),
+        ("http_host: a..b", "expected an address"),
+        ("http_host: ''", "expected an address"),
+        ("http_port: true", "expected a port"),
         ("app_id: a/b", "use only letters"),
         ("bootstrap: kafka", "expected HOST:PORT"),
         ("app_id: a\napp_id: b", "'app_id' is set twice"),

@@ -136,7 +136,7 @@ def test_replay_runs_on_the_times_of_the_rows(tmp_path):
 def test_records_without_times_are_named_once(caplog):
     rig = Rig(silent_after="10s")
     assert rig.process(records([(b"a", b"1.5")] * 3)) == []
-    assert (rig.counts["untimed"], caplog.text.count("need times")) == (3, 1)
+    assert (rig.counts["untimed_records"], caplog.text.count("need times")) == (3, 1)
 
 
 def test_table_shows_each_type_in_line(model, capsys):

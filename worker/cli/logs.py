@@ -3,6 +3,8 @@
 import json
 import logging
 import sys
+import threading
+from asyncio import CancelledError
 from datetime import UTC, datetime
 from typing import Any
 
@@ -27,7 +29,10 @@ class _Handler(logging.Handler):
                 return
             self._last_shown[origin] = record.created
         # sys.stderr is looked up each time, because a progress bar replaces it.
-        print(self.format(record), file=sys.stderr, flush=True)
+        try:
+            print(self.format(record), file=sys.stderr, flush=True)
+        except Exception:  # a log that nobody reads any more must not stop the work
+            self.handleError(record)
 
 
 class JsonFormatter(logging.Formatter):
@@ -63,6 +68,14 @@ def log_for_worker(log_format: str) -> None:
     text = logging.Formatter("%(asctime)s %(levelname)s %(name)s: %(message)s")
     _configure(JsonFormatter() if is_json else text, logging.WARNING)
     logging.captureWarnings(True)
+    threading.excepthook = lambda event: _log_stray(event.exc_value, "a thread failed")
+    sys.unraisablehook = lambda event: _log_stray(event.exc_value, "an error was ignored")
+
+
+def _log_stray(error: BaseException | None, message: str) -> None:
+    """In place of Python's own traceback, which would break the lines of a JSON log."""
+    if not isinstance(error, CancelledError):  # as Faust's thread ends if the broker is away
+        logging.getLogger(__name__).error(message, exc_info=error)
 
 
 def _configure(formatter: logging.Formatter, client_level: int) -> None:

@@ -1,6 +1,7 @@
 """Lengths of time as people write them: `90s`, `15m`, `12h`, `30d`, `1w`, `1h30m`."""
 
 import re
+from contextlib import suppress
 from decimal import Decimal
 from typing import Annotated
 
@@ -36,6 +37,13 @@ def duration_text(seconds: float) -> str:
     return "".join(parts[:2]) or "0s"
 
 
+def _seconds(given: object) -> float:
+    if isinstance(given, int | float | str) and not isinstance(given, bool):
+        with suppress(ValueError, OverflowError):
+            return float(given)
+    return parse_duration(given)
+
+
 def _exact_text(seconds: float) -> str:
     return f"{Decimal(repr(seconds)):f}s"
 
@@ -44,3 +52,5 @@ Duration = Annotated[
     float, BeforeValidator(parse_duration), PlainSerializer(_exact_text), Form("time")
 ]
 """A setting that is written as a text with a unit, and held in seconds."""
+Seconds = Annotated[float, BeforeValidator(_seconds), Form("seconds, or time")]
+"""A short one, for which a bare number means seconds."""

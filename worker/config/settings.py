@@ -6,6 +6,7 @@ The text under a field is its entry in docs/configuration.md. After a change her
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -25,7 +26,7 @@ from detectors.baseline import LEAST_BASELINE_ROWS
 from detectors.reference import require_fault_taker
 from detectors.registry import DEFAULT_DETECTOR
 from detectors.threshold import GREATEST_ARL, LEAST_ARL, require_budget
-from worker.config.durations import Duration, parse_duration
+from worker.config.durations import Duration, Seconds, parse_duration
 from worker.config.form import Form
 from worker.config.section import Section
 from worker.config.security import Security
@@ -239,18 +240,18 @@ class Settings(Section):
     to accept records of 1 MiB."""
     replication_factor: int | None = Field(default=None, ge=1)
     """For topics that are created; by default, the broker's."""
-    broker_timeout: float = Field(default=10.0, gt=0, le=3600)
-    """Seconds to wait for a broker at the start."""
+    broker_timeout: Seconds = Field(default=10.0, gt=0, le=3600)
+    """How long to wait for a broker at the start, up to an hour."""
     data_dir: Path = Path("shiftwatch-data")
     """The folder for RocksDB, one for each worker. If it is lost, it is restored from Kafka."""
     start: Literal["earliest", "latest"] = "earliest"
     """Where a new app id begins to read."""
-    checkpoint_interval: float = Field(default=30.0, gt=0)
-    """Seconds between checkpoints. A crash repeats about this much work, and a longer interval
+    checkpoint_interval: Seconds = Field(default=30.0, gt=0)
+    """The time between checkpoints. A crash repeats about this much work, and a longer interval
     lowers the [changelog's traffic](performance.md#sizing) in proportion. Alerts do not wait for
     a checkpoint."""
-    session_timeout: float = Field(default=15.0, ge=1, le=3600)
-    """Seconds until a dead worker's partitions move to the others."""
+    session_timeout: Seconds = Field(default=15.0, ge=1, le=3600)
+    """The time until a dead worker's partitions move to the others, from a second to an hour."""
     memory_limit: Size = Field(default="2GiB", validate_default=True)
     """For the whole process. Streams that [do not fit](performance.md#memory) wait in RocksDB,
     the longest idle first, with no effect on alerts."""
@@ -309,6 +310,21 @@ class Settings(Section):
             if not host or "/" in host or not port.isdecimal() or not 0 < int(port) < 65536:
                 raise ValueError(f"expected HOST:PORT, not {server!r}")
         return ",".join(servers) or None
+
+    @field_validator("http_host")
+    @classmethod
+    def _check_host(cls, given: str) -> str:
+        with suppress(UnicodeError):
+            if given.encode("idna") and given.isprintable() and " " not in given:
+                return given
+        raise ValueError(f"expected an address, such as 127.0.0.1 or 0.0.0.0, not {given!r}")
+
+    @field_validator("http_port", mode="before")
+    @classmethod
+    def _check_port(cls, given: Any) -> Any:
+        if isinstance(given, bool):
+            raise ValueError("expected a port, such as 8080")
+        return given
 
     @property
     def topics(self) -> list[str]:

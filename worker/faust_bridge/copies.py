@@ -1,15 +1,12 @@
 """The folders in which a worker keeps its copies of partitions' state."""
 
 import fcntl
-import logging
 import shutil
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
 
 from worker.faust_bridge.batch import Place
-
-log = logging.getLogger(__name__)
 
 
 class Copies:
@@ -26,18 +23,20 @@ class Copies:
                 sizes[place] = sum(file.stat().st_size for file in folder.iterdir())
         return sizes
 
-    def keep_only(self, places: Collection[Place]) -> None:
-        """Delete the other copies, or every rebalance would leave more of the fleet on each disk.
+    def keep_only(self, places: Collection[Place]) -> list[Place]:
+        """Delete the other copies, and say which. Each rebalance would leave more of them.
 
         This process must have closed them: a lock does not keep out its own holder.
         """
+        deleted = []
         for place, folder in self.folders.items():
             # Renamed first, since a copy with some of its files gone might open as if whole.
             discarded = folder.with_name(f"{folder.name}.discarded")
             shutil.rmtree(discarded, ignore_errors=True)
             if place not in places and _move_unless_open(folder, discarded):
                 shutil.rmtree(discarded, ignore_errors=True)
-                log.info("%s: another worker has it, so its copy here is deleted", place)
+                deleted.append(place)
+        return deleted
 
 
 def _move_unless_open(folder: Path, to: Path) -> bool:

@@ -1,6 +1,7 @@
 """Sending records, and knowing that they arrived."""
 
 import asyncio
+from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -12,6 +13,7 @@ from worker.kafka.topics import Topic
 
 Headed = tuple[bytes, bytes | None, Any]
 """A key, a value and headers."""
+_Report = Callable[[KafkaError | None, Message], None]
 
 _FRAMING = 512
 _QUEUE_BYTES = 32 * 2**20
@@ -41,6 +43,7 @@ class Sender:
             self._producers.append(_producer(cluster, bulk, _BULK_BATCH_BYTES, _BULK_LINGER_MS))
         self._bulk = {topic.name for topic in bulk}
         self._turn = asyncio.Lock()
+        self._overflow = deque[tuple[str, bytes | None, bytes | None, _Report, dict[str, Any]]]()
         self._failure: str | None = None
 
     def send(
@@ -53,18 +56,29 @@ class Sender:
     ) -> None:
         """Queue a record, with any `partition`, `headers` or `timestamp`. Blocks while full."""
         report = self._report if receipts is None else self._reporter(receipts)
-        producer = self._producers[topic in self._bulk]
-        while True:
-            try:
-                producer.produce(topic, value, key, on_delivery=report, **options)
-                break
-            except BufferError:
-                producer.poll(0.05)
-                self.poll()
-            except KafkaException as error:
-                raise ShiftwatchError(_refusal(topic, error.args[0])) from error
+        while not self._try(topic, key, value, report, options):
+            self._producers[topic in self._bulk].poll(0.05)
+            self.poll()
         if receipts is not None:
             receipts.pending += 1
+
+    def post(
+        self, topic: str, key: bytes | None, value: bytes | None, receipts: Receipts, **options: Any
+    ) -> None:
+        """As `send`, but it never blocks: what does not fit waits here, for `poll`.
+
+        To bound what waits, call `wait_for_room` now and then.
+        """
+        record = topic, key, value, self._reporter(receipts), options
+        if self._overflow or not self._try(*record):
+            self._overflow.append(record)
+        receipts.pending += 1
+
+    async def wait_for_room(self) -> None:
+        """Return once all that was posted is in the producer's queue."""
+        while self._overflow:
+            await asyncio.sleep(_POLL_SECONDS)
+            self.poll()
 
     async def send_many(
         self, topic: str, partition: int, records: Iterable[Headed], receipts: Receipts
@@ -90,6 +104,8 @@ class Sender:
             producer.poll(0)
         if self._failure:
             raise ShiftwatchError(self._failure)
+        while self._overflow and self._try(*self._overflow[0]):
+            self._overflow.popleft()
 
     async def confirm(self, receipts: Receipts) -> None:
         """Return once the broker has stored every one of these sends."""
@@ -100,15 +116,32 @@ class Sender:
 
     def flush(self) -> None:
         """Block until the broker has stored everything."""
-        while any(producer.flush(0.2) for producer in self._producers):
+        while any(producer.flush(0.2) for producer in self._producers) or self._overflow:
             self.poll()
         self.poll()
+
+    def _try(
+        self,
+        topic: str,
+        key: bytes | None,
+        value: bytes | None,
+        report: _Report,
+        options: dict[str, Any],
+    ) -> bool:
+        producer = self._producers[topic in self._bulk]
+        try:
+            producer.produce(topic, value, key, on_delivery=report, **options)
+        except BufferError:
+            return False
+        except KafkaException as error:
+            raise ShiftwatchError(_refusal(topic, error.args[0])) from error
+        return True
 
     def _report(self, error: KafkaError | None, message: Message) -> None:
         if error and not self._failure:
             self._failure = _refusal(message.topic(), error)
 
-    def _reporter(self, receipts: Receipts) -> Callable[[KafkaError | None, Message], None]:
+    def _reporter(self, receipts: Receipts) -> _Report:
         def report(error: KafkaError | None, message: Message) -> None:
             if error:
                 self._report(error, message)

@@ -25,7 +25,7 @@ class Standing(NamedTuple):
 
 
 class Respondent(Protocol):
-    """The worker. Neither method changes anything."""
+    """The worker. Asking changes no stream."""
 
     def standings(self) -> dict[Place, Standing]: ...
     def describe(self, key: bytes) -> dict[Place, list[dict[str, Any]]]: ...

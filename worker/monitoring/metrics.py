@@ -23,8 +23,8 @@ EVENTS = (
     *("streams_evicted", "streams_expired", "streams_reset", "streams_restarted"),
     *("warmups_restarted", "changes_filtered", "changes_merged"),
     *("stream_failures", "corrupt_states", "corrupt_markers", "empty_changelogs"),
-    *("expired_offsets", "stray_records", "repeats"),
-    *("unknown_channels", "unreadable_times", "times_doubted", "untimed"),
+    *("expired_offsets", "stray_records", "repeated_records"),
+    *("unknown_channels", "unreadable_times", "times_doubted", "untimed_records"),
 )
 """The counts that are values of the label `event`."""
 

@@ -39,7 +39,7 @@ def application(
     async def stream(request: web.Request) -> web.Response:
         if not settings.http_streams:
             return _error(404, "this route is off; set http_streams: true")
-        return await _stream(request.rel_url.raw_query_string, enquiries)
+        return await _stream(request.rel_url.raw_query_string, enquiries, pulse)
 
     routes = {"/healthz": liveness, "/readyz": readiness, "/metrics": scrape, "/stream": stream}
     served = web.Application()
@@ -47,7 +47,7 @@ def application(
     return served
 
 
-async def _stream(query: str, enquiries: Enquiries) -> web.Response:
+async def _stream(query: str, enquiries: Enquiries, pulse: Pulse) -> web.Response:
     asked = dict(parse_qsl(query, errors="surrogateescape"))  # a key need not be UTF-8
     if "key" not in asked or asked.keys() - {"key", *_FILTERS}:
         return _error(400, "ask for /stream?key=KEY, and optionally &monitor=NAME and &topic=NAME")
@@ -61,6 +61,8 @@ async def _stream(query: str, enquiries: Enquiries) -> web.Response:
     streams = [place._asdict() | view for place, views in found.items() for view in views]
     if chosen := [view for view in streams if asked.items() <= view.items()]:
         return _json(200, {"streams": chosen})
+    if obstacle := pulse.obstacle:
+        return _error(503, f"the worker may yet have the stream, but {obstacle}; ask again")
     places = ", ".join(map(str, sorted(found))) or "no partition"
     return _error(404, f"no such stream on this worker, which is scoring {places}")
 

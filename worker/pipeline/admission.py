@@ -47,7 +47,7 @@ class Admission:
             return
         try:
             if record.offset <= stream.offset:
-                self.counts["repeats"] += 1
+                self.counts["repeated_records"] += 1
             else:
                 sample = sample or self.decoder.sample(record)
                 if not stream.following:
@@ -73,9 +73,9 @@ class Admission:
             self.decoder.key(record)
             sample = self.decoder.sample(record)
             if (time := sample.time) is None:
-                if not self.counts["untimed"]:
+                if not self.counts["untimed_records"]:
                     log.warning("silent_after and expire_after need times, and a record has none")
-                self.counts["untimed"] += 1
+                self.counts["untimed_records"] += 1
                 return sample
         if lapses := silence.advance(time, record.key or b""):
             for last in lapses.silent:

@@ -26,4 +26,4 @@ def report_failure(counts: Counts, key: bytes, consequence: str, error: Exceptio
 def report_damage(counts: Counts, key: bytes, error: CorruptError) -> None:
     """Count and log that what was stored of a stream cannot be used."""
     counts["corrupt_states"] += 1
-    log.error("stream %r starts afresh: %s", key, error)
+    log.error("stream %r starts afresh: %s", key_text(key), error)

@@ -20,7 +20,7 @@ from worker.pipeline.roster import IDLE, WARMING
 from worker.pipeline.times import LATEST
 from worker.pipeline.warm_up import BLOCK_ROWS
 
-TALLIES = "samples", "repeats", "unknown_channels", "times_doubted"
+TALLIES = "samples", "repeated_records", "unknown_channels", "times_doubted"
 _SAMPLES, _REPEATS, _UNKNOWN, _DOUBTED = range(4)
 
 # What a record costs, roughly, in usual ones.

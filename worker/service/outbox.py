@@ -30,7 +30,7 @@ class Outbox:
     def post(self, monitor: str, outcome: Outcome) -> None:
         """Queue all that a batch gave."""
         for alert in outcome.alerts:
-            self._sender.send(self._alerts.name, alert.key, alert.to_json(), self._receipts)
+            self._sender.post(self._alerts.name, alert.key, alert.to_json(), self._receipts)
         for rejection in outcome.rejections:
             self._post_dead_letter(monitor, rejection)
 
@@ -66,4 +66,4 @@ class Outbox:
             headers["truncated"] = str(size)
             key = key and key[: room // 2]
             value = value and value[: room - len(key or b"")]
-        self._sender.send(self._dead_letters.name, key, value, self._receipts, headers=headers)
+        self._sender.post(self._dead_letters.name, key, value, self._receipts, headers=headers)

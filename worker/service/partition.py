@@ -109,6 +109,7 @@ class Partition:
             count = min(pipeline.reach(records) for pipeline in self._pipelines)
             part, records = records.part(0, count), records.part(count)
             await self._score(part, int(records.offsets[0]) if len(records) else batch.end)
+            await self._context.sender.wait_for_room()
             await self._make_room(share)
             await asyncio.sleep(0)
 

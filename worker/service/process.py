@@ -63,7 +63,7 @@ async def _work(context: Context, pulse: Pulse, enquiries: Enquiries) -> None:
     log.info("joining the group %s", context.settings.app_id)
     worker.group.start()
     jobs = [until_stopped(), worker.watch(), worker.keep(), worker.guard(), worker.survey()]
-    jobs += audit_topics(context), log_status(context.meters), pulse.time_pauses()
+    jobs += audit_topics(context), log_status(context.meters, worker), pulse.time_pauses()
     tasks = [asyncio.create_task(job) for job in jobs]
     try:
         done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)

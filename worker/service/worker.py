@@ -149,9 +149,7 @@ class Worker:
         for place in [place for place, task in self._openings.items() if task.done()]:
             self._openings.pop(place).result()
         if not self._stopping:
-            if (places := self.group.places()) is not None and places != self._kept:
-                self.group.copies.keep_only(places)  # first, to make room for the restores
-                self._kept = places
+            self._delete_others_copies()  # first, to make room for the restores
             for place in (self._unopened() or set()) - self._openings.keys():
                 self._openings[place] = asyncio.create_task(self._open(place))
         self._pulse.note_turn(scoring=self.ready)  # first, for whoever has waited for the log
@@ -159,6 +157,12 @@ class Worker:
             self._announced = True
             names = ", ".join(map(str, sorted(self._partitions)))
             log.info("watching %s", names or "nothing: other workers have every partition")
+
+    def _delete_others_copies(self) -> None:
+        if (places := self.group.places()) is not None and places != self._kept:
+            for place in self.group.copies.keep_only(places):
+                log.info("%s: another worker has it, so its copy here is deleted", place)
+            self._kept = places
 
     async def _open(self, place: Place) -> None:
         context = self._context
