@@ -33,10 +33,10 @@ async def slow(table):
     await wait_for_room(table)
 
 class Full(cluster.Producer):
-    def produce(self, *record, **options):
-        if (folder / "full").exists():
+    def produce(self, topic, *record, **options):
+        if topic.endswith("dead-letters") and (folder / "full").exists():
             raise BufferError
-        super().produce(*record, **options)
+        super().produce(topic, *record, **options)
 
 BatchThread.check_group, TablePartition.wait_for_room, cluster.Producer = blocked, slow, Full
 start()
@@ -79,7 +79,7 @@ def test_full_queue_of_dead_letters_holds_up_the_input_and_not_the_loop(app):
     junk = [(b"k", b"junk %d" % n) for n in range(200)]
     (app.folder / "full").touch()
     app.send(sensors, junk[:100])
-    worker.wait_for_log("goes to")
+    wait_until(lambda: client.scrape().total("dead_letters_total"), "a dead letter", 30)
     app.send(sensors, junk[100:])
     time.sleep(STUCK_SECONDS + 0.5)
     wait_until(lambda: client.get("/healthz")[0] == 200, "a live worker", 20)
