@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 from tests.support.commands import json_lines
@@ -63,12 +65,14 @@ def test_worker_ignores_a_contradicting_model_and_a_damaged_one(app, model):
     sensors = app.topic("sensors", 1)
     app.publish(model)
     app.send(f"{app.app_id}.models", [(b"default/k", b"junk"), (b"other/k", b"")])
+    app.send(f"{app.app_id}.models", [(b"!unfinished/default", b"")])
     app.send(sensors, interleaved({"k": series(1, 200, [150])}))
     worker = app.start("--topic", sensors, "--arl", 20_000, "--warmup", 100)
     app.wait_for_commit(sensors, 200)
     worker.stop()
     assert "its arl is 100000, not 20000" in worker.log
     assert "models for the monitor 'other' are ignored" in worker.log
+    assert "!unfinished" not in worker.log
     assert "models_ignored=2" in worker.log
     (alert,) = app.alerts()
     assert alert["model"] != model.id
@@ -98,3 +102,39 @@ def test_calibrate_reads_only_between_the_record_times(app):
     assert [m["rows"] for m in json_lines(app.command("models", "show", "k"))] == [200]
     empty = app.command("calibrate", "--topic", reference, "--from", "2025-01-01", status=1)
     assert "no usable sample" in empty.stderr
+
+
+def test_if_missing_finishes_a_run_that_was_cut_short_and_then_skips(app, model):
+    reference, models = app.topic("reference", 1), f"{app.app_id}.models"
+    app.send(reference, interleaved({key: series(i, 300) for i, key in enumerate("abc")}))
+    config = app.folder / "two.yaml"
+
+    def calibrate(*names):
+        common = {"reference_topics": [reference], "arl": 500}
+        monitors = [{"name": name, **common} for name in names]
+        config.write_text(json.dumps({"monitors": monitors}))
+        return app.command("calibrate", "--config", config, "--if-missing").stderr
+
+    def held():
+        return [(record.key(), record.value() is not None) for record in app.read(models)]
+
+    # What a run leaves that dies after its first model, beside a monitor's withdrawn model.
+    app.publish(model, b"a")
+    app.send(models, [(b"!unfinished/default", b""), (b"new/a", b"junk"), (b"new/a", None)])
+    before = held()
+    assert "finishing a run that was cut short" in calibrate("default", "new")
+    assert held()[len(before) :] == [
+        (b"default/b", True),
+        (b"default/c", True),
+        (b"!unfinished/default", False),
+        (b"!unfinished/new", True),
+        (b"new/a", True),
+        (b"new/b", True),
+        (b"new/c", True),
+        (b"!unfinished/new", False),
+    ]
+    before = held()
+    app.delete_before(reference, 900)
+    assert calibrate("default", "new").count("is skipped: it already has models=3") == 2
+    assert held() == before
+    assert app.command("models", "list").stderr.count("is ignored") == 1  # the junk, and no mark

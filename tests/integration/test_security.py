@@ -197,6 +197,7 @@ def test_commands_work_with_exactly_the_documented_acls(secured, app):
     live = write_csv(app.folder / "k.csv", series(2, 100, [50]))
     allowed("produce --create", 1, live, "--topic", sensors)
     allowed("calibrate", "--topic", reference)
+    assert "is skipped" in allowed("calibrate --if-missing", "--topic", reference).stderr
     (model,) = json_lines(allowed("models list"))
     allowed("models publish", model["id"])
 
@@ -230,6 +231,8 @@ def test_missing_acl_is_named(secured, app):
         word, flags = command.split()[-1], {"topic": sensors}
         needs = {a for found in ({}, existing) for a in command_acls(word, settings, flags, found)}
         assert needs == documented_acls(command, app.app_id)
+    needs = set(command_acls("calibrate", settings, {"if_missing": True}, {}))
+    assert needs == documented_acls("calibrate --if-missing", app.app_id)
 
     def doctor_names(acl):
         set_acls(app.admin, "lacking", everything - {acl})

@@ -14,6 +14,7 @@ from rich.progress import Progress
 from detectors import Model
 from detectors.reference import require_fault_taker
 from worker.calibration.job import Calibration
+from worker.calibration.missing import MissingModels
 from worker.cli import flags as shared
 from worker.cli.output import file_records, progress
 from worker.config.settings import Monitor, Settings
@@ -52,6 +53,7 @@ log = logging.getLogger(__name__)
     help="Draw the references, their statistics and the warnings on one page.",
 )
 @click.option("--pooled/--per-key", default=None, help="One model for all keys, or one for each.")
+@click.option("--if-missing", is_flag=True, help="Skip each monitor that has published models.")
 @shared.config_flag
 @shared.kafka_flags
 @shared.detection_flags
@@ -59,6 +61,8 @@ log = logging.getLogger(__name__)
 def calibrate(**flags: Any) -> None:
     """Fit models to healthy data, with thresholds for the budget, and publish or save them."""
     settings = shared.settings_from(flags)
+    if flags["if_missing"]:
+        _check_if_missing(settings, flags)
     monitors = _monitors(settings, flags)
     for monitor in monitors:
         _check_faults(monitor, flags)
@@ -82,6 +86,10 @@ def _calibrate_all(
     cluster = Cluster(settings) if settings.bootstrap or not offline else None
     publisher = ModelPublisher(cluster) if cluster else None
     sinks: list[Callable[[Binding], None]] = [publisher.add] if publisher else []
+    missing = None
+    if cluster and publisher and flags["if_missing"]:
+        missing = MissingModels(cluster, publisher)
+        monitors = [monitor for monitor in monitors if _lacks_models(monitor, missing)]
     with ExitStack() as stack:
         if flags["out"]:
             sinks.append(stack.enter_context(writing_models(flags["out"])))
@@ -89,13 +97,37 @@ def _calibrate_all(
         for monitor in monitors:
             with closing(Calibration(monitor, settings.limits)) as job:
                 _read(job, cluster, monitor, flags, bars)
-                for binding in _models(job, monitor, flags, bars, recorder):
+                bindings = _models(job, monitor, flags, bars, recorder)
+                for binding in missing.among(monitor.name, bindings) if missing else bindings:
+                    _log_model(binding)
                     for sink in sinks:
                         sink(binding)
         if publisher:
             publisher.flush()
     places = [settings.models if publisher else None, flags["out"]]
     log.info("the models are in %s", " and ".join(str(place) for place in places if place))
+
+
+def _check_if_missing(settings: Settings, flags: dict[str, Any]) -> None:
+    if flags["out"] or flags["report"]:
+        raise UsageError(
+            "--out and --report would lack the models that --if-missing skips; leave it out, or "
+            "save the published models with `models show --out`"
+        )
+    if not settings.bootstrap:
+        raise UsageError("--if-missing looks in the models topic; pass --bootstrap")
+
+
+def _lacks_models(monitor: Monitor, missing: MissingModels) -> bool:
+    name, count = monitor.name, missing.count(monitor.name)
+    if missing.was_cut_short(name):
+        log.info(
+            "monitor %s: finishing a run that was cut short, and keeping models=%d", name, count
+        )
+        return True
+    if count:
+        log.info("monitor %s is skipped: it already has models=%d", name, count)
+    return not count
 
 
 def _monitors(settings: Settings, flags: dict[str, Any]) -> list[Monitor]:
@@ -194,15 +226,18 @@ def _models(
         if binding is None:
             continue
         made += 1
-        name = f"key {key_text(binding.key)!r}" if binding.key else "any key"
-        panel = binding.model.panel
-        thresholds = ", ".join(map(_threshold_text, panel.models))
-        log.info("%s: model %s, %d rows, %s", name, binding.model.id, panel.rows, thresholds)
         yield binding
         if flags["stream"]:  # so that the next file's model, which serves any key, does not oust it
             yield replace(binding, key=os.fsencode(flags["stream"]))
     if not made:
         raise ShiftwatchError(f"the reference of monitor {monitor.name!r} is too short for a model")
+
+
+def _log_model(binding: Binding) -> None:
+    name = f"key {key_text(binding.key)!r}" if binding.key else "any key"
+    panel = binding.model.panel
+    thresholds = ", ".join(map(_threshold_text, panel.models))
+    log.info("%s: model %s, %d rows, %s", name, binding.model.id, panel.rows, thresholds)
 
 
 def _threshold_text(model: Model) -> str:

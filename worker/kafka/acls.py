@@ -47,6 +47,7 @@ def command_acls(
                 for name in (() if flags.get("file") else monitor.reference_topics)
                 + (() if flags.get("fault_file") else monitor.fault_topics)
             ]
+            topics += [models] if flags.get("if_missing") else []
             return reading(settings, topics) + publishing
         case "list" | "show":
             return reading(settings, [models])

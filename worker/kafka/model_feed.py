@@ -7,7 +7,7 @@ from confluent_kafka import OFFSET_BEGINNING, TopicPartition
 
 from worker.errors import ShiftwatchError
 from worker.kafka.cluster import Cluster, explained
-from worker.kafka.model_topic import MODELS_PARTITION
+from worker.kafka.model_topic import MODELS_PARTITION, UNFINISHED_PREFIX
 from worker.kafka.reading import TopicRecord, is_end
 from worker.kafka.topics import Topic
 from worker.models.binding import Binding, monitor_of
@@ -59,7 +59,7 @@ class ModelFeed:
         name = record.key or b""
         if name.startswith(RESET_PREFIX):
             self._enter_reset(name, record)
-        else:
+        elif not name.startswith(UNFINISHED_PREFIX):
             self._enter_binding(name, record)
 
     def _enter_reset(self, name: bytes, record: TopicRecord) -> None:
