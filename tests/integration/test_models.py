@@ -1,4 +1,5 @@
 import json
+import time
 
 import pytest
 
@@ -100,7 +101,12 @@ def test_calibrate_reads_only_between_the_record_times(app):
     times = "--from", "2024-01-02", "--until", "2024-01-03"
     app.command("calibrate", "--topic", reference, *times, *QUICK)
     assert [m["rows"] for m in json_lines(app.command("models", "show", "k"))] == [200]
-    empty = app.command("calibrate", "--topic", reference, "--from", "2025-01-01", status=1)
+    app.send(
+        reference, interleaved({"k": series(4, 120)}), timestamp=int(time.time() - 5400) * 1000
+    )
+    recent = app.command("calibrate", "--topic", reference, "--from", "2h", "--until", "1h", *QUICK)
+    assert "120 rows" in recent.stderr
+    empty = app.command("calibrate", "--topic", reference, "--from", "1h", status=1)
     assert "no usable sample" in empty.stderr
 
 

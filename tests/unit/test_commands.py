@@ -72,6 +72,7 @@ def test_calibrate_warns_of_a_short_reference(folder):
         ("calibrate --file {}/pump.csv --out {}/no/model", 1, "cannot write"),
         ("calibrate --topic t --from yesterday", 2, "ISO 8601"),
         ("calibrate --topic t --from 20260301", 2, "ISO 8601"),
+        ("calibrate --topic t --from 1w --until 7d", 2, "--from must be before --until"),
         ("calibrate --file {}/pump.csv --if-missing", 2, "models topic; pass --bootstrap"),
         ("calibrate --topic t --if-missing --out {}/model", 2, "models show --out"),
         ("run --topic t", 2, "pass --bootstrap"),

@@ -34,9 +34,15 @@ log = logging.getLogger(__name__)
 
 @click.command()
 @click.option("--topic", "reference_topics", multiple=True, help="A reference topic. Repeatable.")
-@click.option("--from", "since", metavar="TIME", callback=shared.milliseconds, help="Record time.")
 @click.option(
-    "--until", metavar="TIME", callback=shared.milliseconds, help="Record time, excluded."
+    "--from",
+    "since",
+    metavar="TIME",
+    callback=shared.milliseconds,
+    help="Record time, or how long ago, as in 7d.",
+)
+@click.option(
+    "--until", metavar="TIME", callback=shared.milliseconds, help="The same, and excluded."
 )
 @click.option("--file", type=shared.EXISTING_FILE, help="A reference in CSV or JSON Lines.")
 @click.option(

@@ -2,6 +2,7 @@
 
 import io
 import os
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import wraps
@@ -11,6 +12,7 @@ from typing import Any
 import click
 
 from detectors.registry import DEFAULT_DETECTOR, DETECTORS
+from worker.config.durations import parse_duration
 from worker.config.loading import load_settings
 from worker.config.settings import Monitor, Settings, listed
 from worker.errors import ShiftwatchError, UsageError
@@ -142,14 +144,17 @@ def file_options_from(flags: dict[str, Any], monitor: Monitor) -> FileOptions:
     )
 
 
-def milliseconds(_context: click.Context, _flag: click.Parameter, text: str | None) -> int | None:
-    """A callback that reads a flag as a record time."""
+def milliseconds(context: click.Context, _flag: click.Parameter, text: str | None) -> int | None:
+    """A callback that reads a flag as a record time. A duration means that long ago."""
     if text is None:
         return None
-    if (time := parse_time(text)) is None or (text.isdecimal() and len(text) in (4, 6, 8)):
-        advice = "write ISO 8601, as in 2026-03-01T12:00Z, or an epoch"
+    with suppress(ValueError):
+        now: float = context.meta.setdefault("shiftwatch.now", time.time())  # one for all flags
+        return round((now - parse_duration(text)) * 1000)
+    if (moment := parse_time(text)) is None or (text.isdecimal() and len(text) in (4, 6, 8)):
+        advice = "write ISO 8601, as in 2026-03-01T12:00Z, an epoch, or how long ago, as in 7d"
         raise click.BadParameter(f"{text!r} is not a time; {advice}")
-    return int(time // 1000)
+    return int(moment // 1000)
 
 
 def _names(lists: tuple[str, ...]) -> tuple[str, ...]:
