@@ -54,19 +54,30 @@ persistence:
 
 # Applies once there is a reference topic.
 calibration:
-  onInstall: true
-  onUpgrade: false
+  onDeploy: IfMissing # after each install and upgrade: IfMissing, Always or Never
   schedule: "" # as in cron; if empty, the CronJob is suspended and serves manual runs
   timeZone: Etc/UTC
-  from: "" # record times, such as 2026-03-01T00:00Z
+  from: "" # record times, such as 2026-03-01T00:00Z, or how long ago, such as 7d
   until: ""
-  resources: # also for `helm test`
+  resources:
     requests:
       cpu: 250m
       memory: 512Mi
     limits:
       cpu: "2" # a process of about 200 MiB starts for each core
       memory: 2Gi
+  # As those below, for these pods alone. The reference is spooled to the volume `tmp`.
+  extraVolumes: []
+  extraVolumeMounts: []
+
+# The pod of `helm test`.
+test:
+  resources:
+    requests:
+      cpu: 100m
+      memory: 256Mi
+    limits:
+      memory: 1Gi
 
 # Scaling on the group's lag, in place of `replicas`. Needs KEDA 2.13 or later.
 keda:
@@ -108,7 +119,7 @@ podDisruptionBudget:
 topologySpreadConstraints: # the chart adds the labelSelector
   - {topologyKey: topology.kubernetes.io/zone, maxSkew: 1, whenUnsatisfiable: ScheduleAnyway}
   - {topologyKey: kubernetes.io/hostname, maxSkew: 1, whenUnsatisfiable: ScheduleAnyway}
-affinity: {}
+affinity: {} # its nodeAffinity is for every pod
 terminationGracePeriodSeconds: 40 # a worker takes up to 25 to checkpoint and leave its group
 startupProbe: {periodSeconds: 2, timeoutSeconds: 2, failureThreshold: 60}
 livenessProbe: {periodSeconds: 10, timeoutSeconds: 5, failureThreshold: 3}
@@ -122,6 +133,8 @@ tolerations: []
 priorityClassName: ""
 serviceAccountName: "" # an existing one; its token is never mounted
 extraEnv: []
+extraVolumes: [] # one named `tmp` replaces the emptyDir at /tmp
+extraVolumeMounts: []
 podSecurityContext:
   runAsNonRoot: true
   runAsUser: 10001

@@ -19,6 +19,7 @@ from tests.chart.rendering import (
     helm,
     render,
 )
+from worker.cli.main import shiftwatch
 
 OLDEST, NEWEST = "1.27", "1.37"
 WITHOUT_SCHEMA = "keda.sh/v1alpha1", "monitoring.coreos.com/v1"
@@ -84,7 +85,7 @@ def test_pod_meets_the_restricted_standard(kind):
         "capabilities": {"drop": ["ALL"]},
     }
     sources = {key for volume in spec["volumes"] for key in volume} - {"name"}
-    assert sources == {"configMap", "projected", "emptyDir"}
+    assert sources - {"ephemeral"} == {"configMap", "projected", "emptyDir"}
 
 
 def test_platform_may_assign_the_user_who_can_still_read_the_secrets():
@@ -146,19 +147,69 @@ def test_new_version_leaves_the_immutable_fields_alone(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("calibration", "hooks", "suspended"),
+    ("calibration", "hook", "cron"),
     [
-        ({}, ["post-install"], True),
-        ({"onUpgrade": True}, ["post-install,post-upgrade"], True),
-        ({"onInstall": False, "schedule": "@weekly"}, [], False),
+        ({}, ["--if-missing"], []),
+        (
+            {"onDeploy": "Always", "from": "2026-03-01"},
+            ["--from=2026-03-01"],
+            ["--from=2026-03-01"],
+        ),
+        ({"onDeploy": "Never", "schedule": "@weekly", "from": "1w12h"}, None, ["--from=1w12h"]),
     ],
 )
-def test_calibration_runs_only_when_asked(calibration, hooks, suspended):
+def test_calibration_replaces_models_only_when_asked(calibration, hook, cron):
+    def flags(kind):
+        command, *given = release.pod(kind)["spec"]["containers"][0]["args"]
+        shiftwatch.commands[command].make_context(command, list(given))
+        return given
+
     release = render({"calibration": calibration}, base="sasl")
-    assert [job["metadata"]["annotations"]["helm.sh/hook"] for job in release.all("Job")] == hooks
-    cron = release.one("CronJob")["spec"]
-    assert cron["suspend"] is suspended
-    assert cron["jobTemplate"]["spec"] == example("sasl").one("Job")["spec"]
+    assert flags("CronJob") == cron
+    assert release.one("CronJob")["spec"]["suspend"] is ("schedule" not in calibration)
+    if hook is None:
+        assert not release.all("Job")
+    else:
+        assert flags("Job") == hook
+        hooks = release.one("Job")["metadata"]["annotations"]["helm.sh/hook"]
+        assert hooks == "post-install,post-upgrade"
+
+
+def test_node_affinity_binds_every_pod_and_the_rest_only_workers():
+    nodes = example("full").pod("StatefulSet")["spec"]["affinity"]
+    apart = {"requiredDuringSchedulingIgnoredDuringExecution": [{"topologyKey": "zone"}]}
+    affinity = nodes | {"podAntiAffinity": apart}
+    release = render({"affinity": affinity}, base="sasl")
+    found = [release.pod(kind)["spec"]["affinity"] for kind in POD_MAKERS]
+    assert found == [affinity, nodes, nodes, nodes]
+
+
+def test_each_kind_of_pod_has_its_own_resources():
+    def memory(limit):
+        return {"resources": {"limits": {"memory": limit}}}
+
+    values = memory("3Gi") | {"calibration": memory("4Gi"), "test": memory("5Gi")}
+    release = render(values, base="sasl")
+    containers = [release.pod(kind)["spec"]["containers"][0] for kind in POD_MAKERS]
+    assert [c["resources"]["limits"]["memory"] for c in containers] == ["3Gi", "4Gi", "4Gi", "5Gi"]
+
+
+def test_extra_volumes_add_to_the_charts_or_replace_tmp():
+    def sources(release, kind):
+        spec = release.pod(kind)["spec"]
+        volumes = {volume["name"]: volume for volume in spec["volumes"]}
+        mounts = spec["containers"][0]["volumeMounts"]
+        found = {mount["mountPath"]: volumes.get(mount["name"]) for mount in mounts}
+        assert (len(volumes), len(found)) == (len(spec["volumes"]), len(mounts))
+        return found
+
+    full = [sources(example("full"), kind) for kind in POD_MAKERS]
+    assert all(found["/scratch"]["emptyDir"] == {"sizeLimit": "1Gi"} for found in full)
+    assert ["ephemeral" in found["/tmp"] for found in full] == [False, True, True, False]
+    disk = {"name": "disk", "persistentVolumeClaim": {"claimName": "spool"}}
+    mounts = [{"name": "disk", "mountPath": "/tmp"}]
+    values = {"extraVolumes": [disk], "calibration": {"extraVolumeMounts": mounts}}
+    assert sources(render(values, base="sasl"), "Job")["/tmp"] == disk
 
 
 def test_keda_owns_the_replicas_and_sums_the_lag_of_every_topic():

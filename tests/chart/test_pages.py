@@ -26,8 +26,11 @@ def check_kubectl(line, release):
     """The objects that it names exist, and a `shiftwatch` command in it parses."""
     for kind, name in re.findall(r"\b(statefulset|cronjob)/(\S+)", line):
         assert (kind, name) in {(o["kind"].lower(), o["metadata"]["name"]) for o in release.objects}
+    workers = release.one("StatefulSet")
+    (claim,) = workers["spec"]["volumeClaimTemplates"]
+    prefix = f"{claim['metadata']['name']}-" if " pvc " in line else ""
     for name in re.findall(r"(\S+)-0\b(?!-)", line):
-        assert name == release.one("StatefulSet")["metadata"]["name"]
+        assert name == prefix + workers["metadata"]["name"]
     if inner := line.partition(" -- shiftwatch ")[2]:
         name, *arguments = shlex.split(inner)
         shiftwatch.get_command(None, name).make_context(name, arguments)
@@ -57,6 +60,12 @@ def test_helm_command_renders_or_at_least_parses(line, clone):
         assert Release(helm("template", *arguments, cwd=clone)).one("StatefulSet")
 
 
+def test_install_without_workers_has_none_even_if_keda_is_on(clone):
+    (line,) = (line for line in commands("helm") if "replicas=0" in line)
+    result = helm("template", *shlex.split(line)[2:], values={"keda": {"enabled": True}}, cwd=clone)
+    assert Release(result).one("StatefulSet")["spec"]["replicas"] == 0
+
+
 def test_kubectl_commands_name_what_the_chart_makes():
     release = render(base="sasl", name="shiftwatch")
     assert commands("kubectl")
@@ -73,6 +82,7 @@ def test_notes_name_the_releases_own_objects_and_topics(tmp_path, settings_of):
     text = release.one("Notes")["text"]
     release.objects.remove(release.one("Notes"))
     assert f"topic {settings_of(release).alerts}." in text
+    assert "Only monitors that had no models were calibrated." in text
     lines = [line for line in text.splitlines() if "kubectl" in line]
     assert len(lines) == 3
     for line in lines:

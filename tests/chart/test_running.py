@@ -17,7 +17,7 @@ from tests.chart.queries import (
     selectors,
     shown_labels,
 )
-from tests.chart.rendering import example, render
+from tests.chart.rendering import Release, example, template
 from tests.support.broker import free_ports
 from tests.support.data import interleaved, series
 from tests.support.deployment import PATIENCE, Deployment, wait_until
@@ -84,17 +84,16 @@ def seen(tmp_path_factory):
             "kafka": {"bootstrap": broker.addresses["SASLTLS"]},
             "topics": [app.topic("sensors")],
             "referenceTopics": [app.topic("reference")],
-            "config": {
-                "app_id": app.app_id,
-                "http_host": "127.0.0.1",
-                "http_port": free_ports(1)[0],
-            },
+            "config": {"app_id": app.app_id, "http_port": free_ports(1)[0]},
         }
         secrets = {
             ("Secret", "kafka-ca"): {"ca.crt": (broker.certificates / "ca.crt").read_text()},
             ("Secret", "kafka-user"): {"username": "admin", "password": PASSWORD + "\n"},
         }
-        yield life_of_a_release(render(values, base="sasl"), secrets, app, folder, cleanup)
+        rendered = template(values, base="sasl")
+        # These pods share the machine's network, and the chart refuses loopback as a value.
+        rendered.stdout = rendered.stdout.replace('"0.0.0.0"', '"127.0.0.1"')
+        yield life_of_a_release(Release(rendered), secrets, app, folder, cleanup)
 
 
 def check_probes_and_helm_test(seen):
@@ -104,7 +103,7 @@ def check_probes_and_helm_test(seen):
 
 
 def check_alert_is_raised_under_the_jobs_model(seen):
-    (record,) = seen.app.read(f"{seen.app.app_id}.models")
+    _mark, record, _removal = seen.app.read(f"{seen.app.app_id}.models")
     model = Binding.from_bytes(record.value()).model
     assert model.id in seen.job.log
     (alert,) = seen.app.raw_alerts()

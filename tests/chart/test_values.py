@@ -68,6 +68,19 @@ def test_shared_topics_go_only_to_monitors_without_their_own(settings_of):
     assert (own.topics, own.reference_topics) == (("own",), ())
 
 
+def test_one_topic_needs_no_list():
+    values = {"config": {"monitors": [{"fault_topics": "faults"}]}, "keda": {"enabled": True}}
+    release = render(values, "--set", "topics=east,referenceTopics=healthy")
+    lists = {"topics": ["east"], "reference_topics": ["healthy"], "fault_topics": ["faults"]}
+    assert release.config["monitors"] == [lists]
+    assert release.one("ScaledObject")["spec"]["triggers"][0]["metadata"]["topic"] == "east"
+
+
+def test_intervals_pass_through_as_durations_or_seconds():
+    config = {"checkpoint_interval": "1m30s", "session_timeout": "45s", "broker_timeout": 2.5}
+    assert config.items() <= render({"config": config}, base="full").config.items()
+
+
 @pytest.mark.parametrize(
     ("limit", "size"),
     [("854Mi", 854 * 2**20), ("1.5Gi", 3 * 2**29), ("3G", 3e9), (4_000_000_000, 4e9)],
@@ -111,6 +124,12 @@ REFUSALS = [
         "resources.limits.memory to 854Mi or more": {"resources.limits.memory": "853Mi"},
         "set kafka.sasl.secretName to an existing Secret": {"kafka.sasl.mechanism": "PLAIN"},
         "set referenceTopics": {"calibration.schedule": "@daily"},
+        "calibration.until would not move with calibration.schedule; say how long ago": {
+            "calibration.until": "2026-03-08"
+        },
+        "put it in quotes, or use --set-string": {"image.tag": 1.10},
+        "loopback config.http_host": {"config.http_host": "127.0.0.1"},
+        "in extraVolumes another name": {"extraVolumes": [{"name": "data"}]},
         "over keda.maxReplicas": {"keda.enabled": True, "keda.minReplicas": 5},
         "set serviceMonitor.enabled": {"prometheusRule.enabled": True},
         "choose among ShiftwatchDown, ": {"prometheusRule.overrides.Down.enabled": False},
@@ -121,6 +140,12 @@ REFUSALS = [
     {
         "topics would go unused": {"config.monitors": [{"topics": ["own"]}]},
         "set resources.limits.memory": {"resources.limits": None},
+        "loopback config.http_host": {"config.http_host": "::1"},
+        '"spool"; add it to extraVolumes': {
+            "extraVolumeMounts": [{"name": "spool", "mountPath": "/var/lib/shiftwatch/"}],
+            "calibration.extraVolumes": [{"name": "spool"}],
+        },
+        "give extraVolumeMounts another mountPath": {},
         "put it in a Secret": {"kafka.sasl.password": "hunter2"},
         "set kafka.sasl.mechanism": {"kafka.sasl.secretName": "user"},
         "kafka.tls.enabled is false": {"kafka.tls.enabled": False, "kafka.tls.ca.secretName": "ca"},
@@ -141,14 +166,19 @@ REFUSALS = [
         "silent_afer": {"config.monitors": [{"silent_afer": "1m", "seed": 2**60}]},
         "seed": {},
         "SCRAM-SHA-512": {"kafka.sasl.mechanism": "GSSAPI"},
-        "array": {"topics": "sensors"},
-        "tag": {"image.tag": 1.10},
+        "topics": {"topics": "east west"},
+        "IfMissing": {"calibration.onDeploy": True},
         "memory": {"resources.limits.memory": "2GB"},
         "schedule": {"calibration.schedule": "daily"},
         "minReplicas": {"keda.minReplicas": 0},
         "terminationGracePeriodSeconds": {"terminationGracePeriodSeconds": 10},
     },
 ]
+
+
+@pytest.mark.parametrize("host", ["::", "0.0.0.0", "fd00::1", "10.127.0.1"])
+def test_host_that_is_not_loopback_is_taken(host):
+    assert render({"config": {"http_host": host}}).config["http_host"] == host
 
 
 @pytest.mark.parametrize("faults", REFUSALS, ids=["templates", "more-templates", "schema"])

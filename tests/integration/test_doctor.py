@@ -118,6 +118,7 @@ def test_models_that_the_worker_would_ignore(app, model):
             (b"default/withdrawn", b"withdrawn since"),
             (b"default/withdrawn", None),
             (reset.record_key, reset.to_bytes()),
+            (b"!unfinished/default", b""),
         ],
     )
     assert complaints(app, {"topics": [sensors]}) == []

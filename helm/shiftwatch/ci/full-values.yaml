@@ -42,9 +42,22 @@ persistence:
   retentionPolicy:
     whenScaled: Retain
 calibration:
-  onUpgrade: true
+  onDeploy: Always
   schedule: 0 3 * * 0
-  from: 2026-03-01T00:00Z
+  from: 8d
+  until: 1d
+  extraVolumes:
+    - name: tmp
+      ephemeral:
+        volumeClaimTemplate:
+          spec:
+            accessModes: [ReadWriteOnce]
+            resources:
+              requests: {storage: 100Gi}
+test:
+  resources:
+    limits:
+      memory: 2Gi
 keda:
   enabled: true
   minReplicas: 2
@@ -83,3 +96,7 @@ priorityClassName: important
 serviceAccountName: shiftwatch
 extraEnv:
   - {name: TZ, value: UTC}
+extraVolumes:
+  - {name: scratch, emptyDir: {sizeLimit: 1Gi}}
+extraVolumeMounts:
+  - {name: scratch, mountPath: /scratch}

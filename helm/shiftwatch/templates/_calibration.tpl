@@ -1,5 +1,8 @@
-{{/* The spec of the Job, and of those that the CronJob makes. */}}
+{{/* The spec of the Job, and of those that the CronJob makes. Takes `root`, and optionally `ifMissing`. */}}
 {{- define "shiftwatch.calibrationJob" -}}
+{{- $ifMissing := .ifMissing -}}
+{{- with .root -}}
+{{- $values := .Values.calibration -}}
 backoffLimit: 3
 ttlSecondsAfterFinished: 604800
 podFailurePolicy:
@@ -19,22 +22,27 @@ template:
   spec:
     restartPolicy: Never
     {{- include "shiftwatch.podSettings" . | nindent 4 }}
+    {{- include "shiftwatch.nodeAffinity" . | nindent 4 }}
     containers:
       - name: calibrate
         {{- include "shiftwatch.containerSettings" . | nindent 8 }}
         args:
           - calibrate
+          {{- if $ifMissing }}
+          - --if-missing
+          {{- end }}
           {{- range $flag := list "from" "until" }}
-          {{- with get $.Values.calibration $flag }}
+          {{- with get $values $flag }}
           - {{ printf "--%s=%s" $flag . | quote }}
           {{- end }}
           {{- end }}
         env:
           {{- include "shiftwatch.env" . | nindent 10 }}
         resources:
-          {{- toYaml (.Values.calibration.resources | default dict) | nindent 10 }}
+          {{- toYaml ($values.resources | default dict) | nindent 10 }}
         volumeMounts:
-          {{- include "shiftwatch.mounts" . | nindent 10 }}
+          {{- include "shiftwatch.mounts" (list . $values.extraVolumeMounts) | nindent 10 }}
     volumes:
-      {{- include "shiftwatch.volumes" . | nindent 6 }}
+      {{- include "shiftwatch.volumes" (list . $values.extraVolumes) | nindent 6 }}
+{{- end }}
 {{- end }}

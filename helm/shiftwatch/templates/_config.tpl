@@ -19,6 +19,11 @@ It is JSON, which is YAML too, since Helm and the worker disagree on which text 
       {{- $_ = set $monitor $key $topics -}}
     {{- end -}}
   {{- end -}}
+  {{- range $key, $topics := pick $monitor "topics" "reference_topics" "fault_topics" -}}
+    {{- if kindIs "string" $topics -}}
+      {{- $_ = set $monitor $key (list $topics) -}}
+    {{- end -}}
+  {{- end -}}
 {{- end -}}
 {{- toPrettyJson $config -}}
 {{- end }}

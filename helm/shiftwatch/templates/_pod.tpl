@@ -19,6 +19,13 @@ securityContext:
   {{- toYaml (.Values.podSecurityContext | default dict) | nindent 2 }}
 {{- end }}
 
+{{/* For pods other than workers. The rest of `affinity` could keep them off every worker's node. */}}
+{{- define "shiftwatch.nodeAffinity" -}}
+{{- with pick (.Values.affinity | default dict) "nodeAffinity" -}}
+{{ dict "affinity" . | toYaml }}
+{{- end -}}
+{{- end }}
+
 {{- define "shiftwatch.containerSettings" -}}
 {{- with .Values.image -}}
 {{- $version := ternary (print "@" .digest) (print ":" (.tag | default $.Chart.AppVersion)) (not (empty .digest)) -}}
@@ -40,23 +47,34 @@ securityContext:
 {{- end }}
 {{- end }}
 
+{{/* Takes the root and this pod's own extras. Of two mounts at one path, the later stays. */}}
 {{- define "shiftwatch.mounts" -}}
+{{- $extra := concat ((first .).Values.extraVolumeMounts | default list) (last . | default list) -}}
+{{- $byPath := dict "/tmp" (dict "name" "tmp" "mountPath" "/tmp") -}}
+{{- range $extra }}{{ $_ := set $byPath (clean .mountPath) . }}{{ end -}}
 - {name: config, mountPath: /etc/shiftwatch/config, readOnly: true}
-{{- if include "shiftwatch.secretFiles" . | fromYaml }}
+{{- if include "shiftwatch.secretFiles" (first .) | fromYaml }}
 - {name: secrets, mountPath: /etc/shiftwatch/secrets, readOnly: true}
 {{- end }}
-- {name: tmp, mountPath: /tmp}
+{{- range $byPath }}
+{{ list . | toYaml }}
+{{- end }}
 {{- end }}
 
+{{/* Takes the root and this pod's own extras. Of two volumes of one name, the later stays. */}}
 {{- define "shiftwatch.volumes" -}}
+{{- $root := first . -}}
+{{- $extra := concat ($root.Values.extraVolumes | default list) (last . | default list) -}}
+{{- $byName := dict "tmp" (dict "name" "tmp" "emptyDir" dict) -}}
+{{- range $extra }}{{ $_ := set $byName .name . }}{{ end -}}
 - name: config
   configMap:
-    name: {{ include "shiftwatch.fullname" . | quote }}
-{{- with include "shiftwatch.secretFiles" . | fromYaml }}
+    name: {{ include "shiftwatch.fullname" $root | quote }}
+{{- with include "shiftwatch.secretFiles" $root | fromYaml }}
 - name: secrets
   projected:
     {{- /* Root owns the files. With no fsGroup, the pod's user can read them only as anyone may. */}}
-    defaultMode: {{ if ($.Values.podSecurityContext | default dict).fsGroup }}{{ 0440 }}{{ else }}{{ 0444 }}{{ end }}
+    defaultMode: {{ if ($root.Values.podSecurityContext | default dict).fsGroup }}{{ 0440 }}{{ else }}{{ 0444 }}{{ end }}
     sources:
       {{- range $path, $entry := . }}
       - secret:
@@ -65,6 +83,7 @@ securityContext:
             - {key: {{ $entry.key | quote }}, path: {{ $path }}}
       {{- end }}
 {{- end }}
-- name: tmp
-  emptyDir: {}
+{{- range $byName }}
+{{ list . | toYaml }}
+{{- end }}
 {{- end }}

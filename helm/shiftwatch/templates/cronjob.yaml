@@ -16,5 +16,5 @@ spec:
       labels:
         {{- include "shiftwatch.labels" . | nindent 8 }}
     spec:
-      {{- include "shiftwatch.calibrationJob" . | nindent 6 }}
+      {{- include "shiftwatch.calibrationJob" (dict "root" .) | nindent 6 }}
 {{- end }}

@@ -9,6 +9,9 @@
 {{- else if regexMatch "[:@][^/]*$" .Values.image.repository }}
   {{- $faults = append $faults "image.repository ends in a version; move that to image.tag or image.digest" }}
 {{- end }}
+{{- if not (kindIs "string" .Values.image.tag) }}
+  {{- $faults = append $faults "image.tag was read as a number, which makes 1.1 of 1.10; put it in quotes, or use --set-string" }}
+{{- end }}
 {{- $server := "[^,@/ ]+:[0-9]{1,5}" }}
 {{- if not (regexMatch (printf "^%s(, *%s)*$" $server $server) .Values.kafka.bootstrap) }}
   {{- $faults = append $faults "set kafka.bootstrap to HOST:PORT, or to several separated by commas" }}
@@ -19,7 +22,7 @@
 {{- range $monitors }}
   {{- $name := .name | default "default" }}
   {{- if not .topics }}
-    {{- $faults = append $faults (printf "the monitor %q has no sensor topic; set topics, as in --set 'topics={sensors}'" $name) }}
+    {{- $faults = append $faults (printf "the monitor %q has no sensor topic; set topics, as in --set topics=sensors" $name) }}
   {{- end }}
   {{- if has $name $names }}
     {{- $faults = append $faults (printf "two of config.monitors are named %q; give each its own name" $name) }}
@@ -48,6 +51,9 @@
     {{- $faults = append $faults (printf "extraEnv may not set %s; use %s" .name $owner) }}
   {{- end }}
 {{- end }}
+{{- if regexMatch "^(localhost\\.?|(::ffff:)?127\\.[0-9.]+|\\[?[0:]*:0*1\\]?)$" ($given.http_host | default "" | lower) }}
+  {{- $faults = append $faults "the kubelet cannot probe a loopback config.http_host; remove it, and set networkPolicy.enabled to close the port" }}
+{{- end }}
 {{- if lt (include "shiftwatch.workerMebibytes" . | int64) 768 }}
   {{- $faults = append $faults "set resources.limits.memory to 854Mi or more; the worker gets nine tenths, and needs 768 MiB" }}
 {{- end }}
@@ -68,10 +74,35 @@
 {{- end }}
 
 {{- with .Values.calibration }}
-  {{- if and (or .schedule .onUpgrade .from .until) (not (include "shiftwatch.calibrates" $)) }}
+  {{- if and (or .schedule (eq .onDeploy "Always") .from .until) (not (include "shiftwatch.calibrates" $)) }}
     {{- $faults = append $faults "calibration has nothing to read; set referenceTopics, or a monitor's reference_topics" }}
   {{- end }}
+  {{- range $key, $time := pick . "from" "until" }}
+    {{- if and $time $.Values.calibration.schedule (not (regexMatch "^ *([0-9]+(\\.[0-9]+)? *(ms|[smhdw]) *)+$" $time)) }}
+      {{- $faults = append $faults (printf "calibration.%s would not move with calibration.schedule; say how long ago, as in 7d, or remove one of the two" $key) }}
+    {{- end }}
+  {{- end }}
 {{- end }}
+
+{{- /* Calibration's pods come second, since they also have the volumes of every pod. */}}
+{{- $volumes := list "tmp" }}
+{{- range $prefix, $values := dict "" .Values "calibration." .Values.calibration }}
+  {{- range $values.extraVolumes }}
+    {{- $volumes = append $volumes .name }}
+    {{- if has .name (list "config" "secrets" "data") }}
+      {{- $faults = append $faults (printf "the chart has a volume %q; give the one in %sextraVolumes another name" .name $prefix) }}
+    {{- end }}
+  {{- end }}
+  {{- range $values.extraVolumeMounts }}
+    {{- if not (has .name $volumes) }}
+      {{- $faults = append $faults (printf "%sextraVolumeMounts names the volume %q; add it to %sextraVolumes" $prefix .name $prefix) }}
+    {{- end }}
+    {{- if has (clean .mountPath) (list "/etc/shiftwatch/config" "/etc/shiftwatch/secrets" "/var/lib/shiftwatch") }}
+      {{- $faults = append $faults (printf "the chart mounts %s; give %sextraVolumeMounts another mountPath" .mountPath $prefix) }}
+    {{- end }}
+  {{- end }}
+{{- end }}
+
 {{- if and .Values.keda.enabled (gt (int .Values.keda.minReplicas) (int .Values.keda.maxReplicas)) }}
   {{- $faults = append $faults "keda.minReplicas is over keda.maxReplicas; lower the one or raise the other" }}
 {{- end }}

@@ -10,7 +10,10 @@ spec:
   {{- end }}
   serviceName: {{ include "shiftwatch.fullname" . | quote }}
   podManagementPolicy: Parallel
-  {{- /* Every pod that joins moves partitions, so let the group settle before the next one goes. */}}
+  {{- /*
+  Every pod that joins moves partitions, so let the group settle before the next one goes. With
+  Parallel, 1.34.3 waits for this, and older Kubernetes may not.
+  */}}
   minReadySeconds: 10
   selector:
     matchLabels:
@@ -56,10 +59,10 @@ spec:
           resources:
             {{- toYaml .Values.resources | nindent 12 }}
           volumeMounts:
-            {{- include "shiftwatch.mounts" . | nindent 12 }}
+            {{- include "shiftwatch.mounts" (list . nil) | nindent 12 }}
             - {name: data, mountPath: {{ $config.data_dir }}}
       volumes:
-        {{- include "shiftwatch.volumes" . | nindent 8 }}
+        {{- include "shiftwatch.volumes" (list . nil) | nindent 8 }}
   {{- with .Values.persistence }}
   {{- if not .enabled }}
         - name: data

@@ -10,6 +10,7 @@ metadata:
 spec:
   restartPolicy: Never
   {{- include "shiftwatch.podSettings" . | nindent 2 }}
+  {{- include "shiftwatch.nodeAffinity" . | nindent 2 }}
   containers:
     - name: doctor
       {{- include "shiftwatch.containerSettings" . | nindent 6 }}
@@ -17,8 +18,8 @@ spec:
       env:
         {{- include "shiftwatch.env" . | nindent 8 }}
       resources:
-        {{- toYaml (.Values.calibration.resources | default dict) | nindent 8 }}
+        {{- toYaml (.Values.test.resources | default dict) | nindent 8 }}
       volumeMounts:
-        {{- include "shiftwatch.mounts" . | nindent 8 }}
+        {{- include "shiftwatch.mounts" (list . nil) | nindent 8 }}
   volumes:
-    {{- include "shiftwatch.volumes" . | nindent 4 }}
+    {{- include "shiftwatch.volumes" (list . nil) | nindent 4 }}
