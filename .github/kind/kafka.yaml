@@ -21,7 +21,7 @@ spec:
         - {name: KAFKA_NODE_ID, value: "1"}
         - {name: KAFKA_PROCESS_ROLES, value: "broker,controller"}
         - {name: KAFKA_LISTENERS, value: "PLAINTEXT://:9092,CONTROLLER://localhost:9093"}
-        - {name: KAFKA_ADVERTISED_LISTENERS, value: "PLAINTEXT://kafka:9092"}
+        - {name: KAFKA_ADVERTISED_LISTENERS, value: "PLAINTEXT://kafka.default:9092"}
         - {name: KAFKA_CONTROLLER_LISTENER_NAMES, value: CONTROLLER}
         - {name: KAFKA_CONTROLLER_QUORUM_VOTERS, value: "1@localhost:9093"}
         - {name: KAFKA_AUTO_CREATE_TOPICS_ENABLE, value: "false"}

@@ -1,7 +1,7 @@
 image:
   pullPolicy: Never
 kafka:
-  bootstrap: kafka:9092
+  bootstrap: kafka.default:9092
 topics: [pumps]
 replicas: 2
 resources: # a runner may have only two cores

@@ -81,6 +81,6 @@ def test_what_is_installed_on_kind_is_valid():
     chart = subprocess.check_output(
         [program("helm"), "template", ROOT / "helm/shiftwatch", *values]
     )
-    assert b"kafka:9092" in chart
+    assert b"kafka.default:9092" in chart
     for manifest in yaml.safe_load_all((ROOT / ".github/kind/kafka.yaml").read_text()):
         kubernetes_validate.validate(manifest, kubernetes_validate.latest_version(), strict=True)
