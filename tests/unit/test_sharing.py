@@ -64,6 +64,49 @@ def test_rolling_restart_moves_only_the_restarted_workers_partitions_and_gives_t
         assert set(shares[name]) <= set(left) or set(left) <= set(shares[name])
 
 
+@pytest.mark.parametrize(
+    ("topics", "size", "workers"), [(4, 1, 2), (6, 1, 3), (4, 6, 4), (5, 3, 5)]
+)
+def test_restarted_worker_gets_back_what_was_left_over_of_several_topics(topics, size, workers):
+    sizes = {f"t{n}": size for n in range(topics)}
+    first = first_shares(sizes, workers)
+    for name, left in first.items():
+        others = {other: share for other, share in first.items() if other != name}
+        meanwhile = share_out(sizes, owners_of(sizes, others))
+        back = Member(sizes, [], dict.fromkeys(left, 1000))
+        assert share_out(sizes, owners_of(sizes, meanwhile) | {name: back})[name] == left
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_no_even_sharing_keeps_more_copies(seed):
+    rng, names = random.Random(seed), "xyz"
+    sizes = {topic: rng.randint(1, 2) for topic in "abc"}
+    places = [Place(topic, n) for topic, size in sizes.items() for n in range(size)]
+    copies = {name: {place: 9 for place in places if rng.random() < 0.4} for name in names}
+
+    def kept(pairs):
+        return sum(place in copies[name] for name, place in pairs)
+
+    def is_even(pairs):
+        shares = Counter((name, place.topic) for name, place in pairs)
+        totals = [sum(name == owner for owner, _ in pairs) for name in names]
+        return max(shares.values()) == 1 and max(totals) - min(totals) <= 1
+
+    owners = itertools.product(names, repeat=len(places))
+    every = [list(zip(choice, places, strict=True)) for choice in owners]
+    shares = share_out(sizes, {name: Member(sizes, [], copies[name]) for name in names})
+    chosen = [(name, place) for name, share in shares.items() for place in share]
+    assert kept(chosen) == max(map(kept, filter(is_even, every)))
+
+
+def test_topic_that_a_stale_broker_omits_stays_with_its_workers():
+    said = {"x": b'{"owned":{"a":[0]},"copies":{}}', "y": b'{"owned":{},"copies":{"a":[[1,9]]}}'}
+    members = {name: ConsumerProtocolMemberMetadata(0, ["a"], text) for name, text in said.items()}
+    cluster = SimpleNamespace(partitions_for_topic=lambda topic: None)
+    shares = Assignor(SimpleNamespace(tables=None)).assign(cluster, members)
+    assert [share.assignment for share in shares.values()] == [[("a", [0])], [("a", [1])]]
+
+
 def test_worker_that_started_first_gives_up_what_it_has_hardly_restored():
     sizes, places = {"a": 6}, [Place("a", n) for n in range(6)]
     own = {"first": places[2:4], "second": places[:2]}

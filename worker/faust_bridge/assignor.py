@@ -39,7 +39,10 @@ class Assignor(PartitionAssignor):
     def assign(self, cluster: Any, member_metadata: Mapping[str, Any]) -> dict[str, Any]:
         members = {name: _member(metadata) for name, metadata in member_metadata.items()}
         topics = {topic for member in members.values() for topic in member.topics}
-        sizes = {topic: len(cluster.partitions_for_topic(topic) or ()) for topic in topics}
+        sizes = {
+            topic: len(cluster.partitions_for_topic(topic) or ()) or _size_by(members, topic)
+            for topic in topics
+        }
         return {
             name: ConsumerProtocolMemberAssignment(self.version, [*_by_topic(share).items()], b"")
             for name, share in share_out(sizes, members).items()
@@ -55,6 +58,12 @@ def _member(metadata: Any) -> Member:
     owned = [Place(topic, n) for topic, numbers in said["owned"].items() for n in numbers]
     copies = {Place(topic, n): size for topic, pairs in said["copies"].items() for n, size in pairs}
     return Member(metadata.subscription, owned, copies)
+
+
+def _size_by(members: Mapping[str, Member], topic: str) -> int:
+    """For a topic that a stale broker omits. Given to nobody, all its copies would be deleted."""
+    known = (place for member in members.values() for place in (*member.owned, *member.copies))
+    return max((place.partition + 1 for place in known if place.topic == topic), default=0)
 
 
 def _by_topic(places: Iterable[Place]) -> dict[str, list[int]]:
