@@ -110,6 +110,15 @@ def test_calibrate_reads_only_between_the_record_times(app):
     assert "no usable sample" in empty.stderr
 
 
+def test_plain_calibration_also_finishes_a_run_that_was_cut_short(app, model):
+    reference = app.topic("reference", 1)
+    app.send(reference, interleaved({"k": series(1, 300)}))
+    app.publish(model, b"k")
+    app.send(f"{app.app_id}.models", [(b"!unfinished/default", b"")])
+    app.command("calibrate", "--topic", reference, "--until", "0d", *QUICK)
+    assert "is skipped" in app.command("calibrate", "--topic", reference, "--if-missing").stderr
+
+
 def test_if_missing_finishes_a_run_that_was_cut_short_and_then_skips(app, model):
     reference, models = app.topic("reference", 1), f"{app.app_id}.models"
     app.send(reference, interleaved({key: series(i, 300) for i, key in enumerate("abc")}))

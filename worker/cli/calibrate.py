@@ -108,6 +108,8 @@ def _calibrate_all(
                     _log_model(binding)
                     for sink in sinks:
                         sink(binding)
+            if publisher and not missing and not flags["file"]:
+                publisher.mark(monitor.name, unfinished=False)  # it finishes a run cut short too
         if publisher:
             publisher.flush()
     places = [settings.models if publisher else None, flags["out"]]

@@ -150,7 +150,7 @@ def milliseconds(context: click.Context, _flag: click.Parameter, text: str | Non
         return None
     with suppress(ValueError):
         now: float = context.meta.setdefault("shiftwatch.now", time.time())  # one for all flags
-        return round((now - parse_duration(text)) * 1000)
+        return round((now - parse_duration(text, or_zero=True)) * 1000)
     if (moment := parse_time(text)) is None or (text.isdecimal() and len(text) in (4, 6, 8)):
         advice = "write ISO 8601, as in 2026-03-01T12:00Z, an epoch, or how long ago, as in 7d"
         raise click.BadParameter(f"{text!r} is not a time; {advice}")

@@ -14,7 +14,7 @@ _PART = re.compile(r"([0-9]+(?:\.[0-9]+)?) *(ms|[smhdw]) *")
 _LONGEST = 36_500 * _MILLISECONDS["d"]
 
 
-def parse_duration(text: object) -> float:
+def parse_duration(text: object, *, or_zero: bool = False) -> float:
     """Seconds, from 1 ms to 100 years. Raises ValueError, also for a number with no unit."""
     if not isinstance(text, str) or not text.strip() or _PART.sub("", text.strip()):
         raise ValueError(
@@ -22,7 +22,7 @@ def parse_duration(text: object) -> float:
             f"not {text!r}"
         )
     total = sum(Decimal(number) * _MILLISECONDS[unit] for number, unit in _PART.findall(text))
-    if not 1 <= total <= _LONGEST:
+    if not 1 <= total <= _LONGEST and not (or_zero and total == 0):
         raise ValueError(f"expected a time from 1ms to 36500d, not {text!r}")
     return float(total / 1000)
 
