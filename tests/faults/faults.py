@@ -129,6 +129,7 @@ def freeze_at(step, run):
 
 
 def restart_broker(run):
+    run.await_joins()
     for node in run.nodes:
         node.kill()
     time.sleep(run.outage)
@@ -138,6 +139,7 @@ def restart_broker(run):
 
 def freeze_broker(run):
     """Connections stay open and nothing answers, as when a network drops every packet."""
+    run.await_joins()
     for number, seconds in [(signal.SIGSTOP, run.outage), (signal.SIGCONT, 0)]:
         for node in run.nodes:
             node.process.send_signal(number)

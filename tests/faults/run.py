@@ -95,6 +95,11 @@ class Run:
             worker.wait_for_log("watching")
         self.settle()
 
+    def await_joins(self):
+        """Before an outage: a worker that finds no broker at its start exits, as it should."""
+        for worker in self.workers:
+            worker.wait_for_log("watching")
+
     def owner(self):
         """A worker that has a partition."""
 
