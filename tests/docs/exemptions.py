@@ -25,7 +25,7 @@ EXEMPTIONS = (
     Exemption("scripts/demo", "It is scripts/setup and the demo, which test_readme.py runs"),
     Exemption("pump ", "test_readme.py compares it with the demo's output", ("README.md",), "text"),
     Exemption("scripts/benchmark", "It takes half an hour, and needs the machine to itself"),
-    Exemption("scripts/faults", "It takes 24 minutes; tests/faults is its short run"),
+    Exemption("scripts/faults", "It takes too long; tests/faults is its short run"),
     Exemption("python -m scripts.fuzz", "It takes minutes; test_hostile_input.py is its short run"),
     Exemption(".venv/bin/python -m scripts.evaluate", "It takes minutes, and recordings"),
     Exemption(
