@@ -8,11 +8,10 @@ from worker.config.settings import Monitor
 from worker.doctor.finding import Finding, fault, ok, warning
 from worker.doctor.survey import Survey
 from worker.envelope import CorruptError, NewerFormatError
-from worker.kafka.model_topic import UNFINISHED_PREFIX
+from worker.kafka.model_topic import names_binding
 from worker.kafka.reading import TopicScan
 from worker.kafka.topics import Topic
 from worker.models.binding import Binding, monitor_of
-from worker.models.reset import RESET_PREFIX
 from worker.text import counted, key_text, some
 
 
@@ -60,7 +59,7 @@ def _current(survey: Survey, monitors: Mapping[str, Monitor]) -> dict[bytes, _Fl
     found: dict[bytes, _Flaw | None] = {}
     first_partition = Topic(survey.settings.models, 1, "")  # the only one that the worker reads
     for record in TopicScan(survey.cluster, first_partition).records():
-        if (key := record.key or b"").startswith((RESET_PREFIX, UNFINISHED_PREFIX)):
+        if not names_binding(key := record.key or b""):
             continue
         if record.value is None:
             found.pop(key, None)

@@ -64,6 +64,11 @@ def unfinished_key(monitor: str) -> bytes:
     return UNFINISHED_PREFIX + monitor.encode()
 
 
+def names_binding(key: bytes) -> bool:
+    """Whether a record's key is that of a binding, and not of a reset or a mark."""
+    return not key.startswith((RESET_PREFIX, UNFINISHED_PREFIX))
+
+
 def current_names(cluster: Cluster) -> set[bytes]:
     """The key of every record that has not been withdrawn."""
     stands = {record.key or b"": record.value is not None for record in _records(cluster)}
@@ -74,7 +79,7 @@ def published(cluster: Cluster) -> list[tuple[Binding, str, bool]]:
     """Each binding that the topic still holds, oldest first: when it came, and if it is current."""
     found, latest, topic = [], {}, cluster.settings.models
     for record in _records(cluster):
-        if (record.key or b"").startswith((RESET_PREFIX, UNFINISHED_PREFIX)):
+        if not names_binding(record.key or b""):
             continue
         try:
             if record.value is not None:
