@@ -19,6 +19,9 @@ from scripts.speed.processes import Process
 from scripts.speed.progress import Progress
 from scripts.speed.tail import following
 from tests.support.broker import free_ports
+from worker.config.settings import Settings
+from worker.kafka.cluster import Cluster
+from worker.kafka.model_topic import published
 
 SHIFTWATCH = sys.executable, "-m", "worker"
 
@@ -89,6 +92,11 @@ class Deployment:
         """Start `calibrate`, which publishes its models."""
         call = *SHIFTWATCH, "calibrate", "--config", str(self._config), *flags
         return self.site.launch("calibrate", call)
+
+    def count_models(self) -> int:
+        """How many are in force. The topic's other records, such as removals, do not count."""
+        settings = Settings(bootstrap=self.cluster.bootstrap, app_id=self.site.name)
+        return sum(current for _, _, current in published(Cluster(settings)))
 
     @contextmanager
     def running(self) -> Iterator[tuple[Worker, Progress]]:

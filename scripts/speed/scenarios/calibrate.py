@@ -43,7 +43,6 @@ def _fleet(bench: Bench, site: Site) -> Iterator[Figure]:
     process = deployment.calibrate("--topic", feed.topic, *_ARL)
     seconds, cores = process.finish(), len(os.sched_getaffinity(0))
     yield Figure(f"{feed.keys:,} keys of {_ROWS:,} rows, from a topic", seconds, "s", most=120)
-    models = sum(end.offset for end in bench.cluster.ends(f"{site.name}.models"))
-    yield Figure("Models published", models, least=feed.keys, most=feed.keys)
+    yield Figure("Models published", deployment.count_models(), least=feed.keys, most=feed.keys)
     yield Figure("Cores used, on average", process.cpu() / seconds, note=f"of {cores}")
     yield Figure("Peak memory, with child processes", process.peak() / MIB, "MiB")
