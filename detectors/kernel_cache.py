@@ -18,6 +18,7 @@ import numba
 from numba.core import config
 from numba.core.caching import NullCache, _cache_log
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from detectors.kernel_folders import Folder, folders
@@ -42,7 +43,8 @@ class KernelCache(NullCache):  # type: ignore[misc]
 
         None if the sources have changed since, or the file is damaged.
         """
-        context.refresh()
+        # All that loaded code needs. A refresh of the context would import the whole compiler.
+        rtsys.initialize(context)
         triple, _, features = own = context.codegen().magic_tuple()
         # Whoever names a processor, as a build for a family does, gets code for no other.
         others = [] if config.CPU_NAME else families(triple, features)
