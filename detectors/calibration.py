@@ -1,6 +1,7 @@
 """Fitting models to a reference, with thresholds simulated on rows that the fit never saw."""
 
 from collections.abc import Callable, Sequence
+from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
@@ -70,8 +71,9 @@ def calibrate_panel(
     fault: ArrayLike | None = None,
     times: ArrayLike | None = None,
     season: Cycle = "auto",
+    threads: int = 1,
 ) -> Panel:
-    """As `calibrate`, for detectors that share the budget."""
+    """As `calibrate`, for detectors that share the budget. More `threads` give the same models."""
     require_budget(arl)
     table = checked_rows(reference, LEAST_REFERENCE_ROWS, detectors, categorical)
     plan, prepared = fit_preprocessing(table, detectors, categorical, times, season)
@@ -89,7 +91,8 @@ def calibrate_panel(
     models = []
     for fit in fits:
         detector, in_order, interval = fit.detector, seen_by(fit.detector, prepared), None
-        threshold = _threshold(fit, in_order if detector.takes_levels else shuffled, each, rng)
+        rows = in_order if detector.takes_levels else shuffled
+        threshold = _threshold(fit, rows, each, rng, threads)
         if detector.threshold == "simulated":
             raised, low, high = rehearse(detector, in_order, np.random.default_rng(seed))
             threshold, interval = threshold * raised, (threshold * low, threshold * high)
@@ -107,13 +110,15 @@ def _fit(
     return _Fit(detector, detector.fit(seen, rng), len(seen))
 
 
-def _threshold(fit: _Fit, rows: Float32s, arl: float, rng: np.random.Generator) -> float:
+def _threshold(
+    fit: _Fit, rows: Float32s, arl: float, rng: np.random.Generator, threads: int
+) -> float:
     if fit.detector.takes_levels:
         return fit.detector.tabled_threshold(rows, arl)
     if fit.detector.threshold != "simulated":
         return fit.detector.formula_threshold(fit.fitted, rows[: fit.rows], arl)
     run = _simulation([fit], rows, rng)
-    return simulate_threshold(fit.detector, lambda length: run(length)[0], arl)
+    return simulate_threshold(fit.detector, lambda length: run(length)[0], arl, threads=threads)
 
 
 def _simulation(
@@ -124,11 +129,13 @@ def _simulation(
     order = np.arange(len(held_out))
     harmless = min(len(held_out) // _ROWS_PER_GAP, max(fit.detector.horizon for fit in fits))
     gap = min(max(harmless, *(fit.detector.spacing for fit in fits)), len(held_out) // 2)
+    drawing = Lock()  # so that any number of threads draw the same streams
 
     def run(length: int) -> list[Floats]:
-        drawn = rng.integers(gap, len(order), length)
-        if gap:
-            _draw_apart(order, gap, drawn.copy(), drawn)
+        with drawing:
+            drawn = rng.integers(gap, len(order), length)
+            if gap:
+                _draw_apart(order, gap, drawn.copy(), drawn)
         samples = held_out.take(drawn, axis=0)
         return [fit.detector.statistics(fit.fitted, samples) for fit in fits]
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -32,12 +33,16 @@ def require_budget(arl: float) -> None:
 
 
 def simulate_threshold(
-    detector: Detector, run: Callable[[int], Floats], arl: float, most_samples: int = _MOST_SAMPLES
+    detector: Detector,
+    run: Callable[[int], Floats],
+    arl: float,
+    most_samples: int = _MOST_SAMPLES,
+    threads: int = 1,
 ) -> float:
     """`find_threshold`, with runs that are long and many enough for this detector."""
     longest = max(_LONGEST_RUN, _MEMORIES_IN_A_RUN * detector.memory)
     samples = max(detector.effort * most_samples, _LEAST_RUNS * longest)
-    return find_threshold(run, arl, samples, longest)
+    return find_threshold(run, arl, samples, longest, threads)
 
 
 def find_threshold(
@@ -45,16 +50,19 @@ def find_threshold(
     arl: float,
     most_samples: int = _MOST_SAMPLES,
     longest_run: int = _LONGEST_RUN,
+    threads: int = 1,
 ) -> float:
     """The threshold at which a fresh stream runs for `arl` samples on average.
 
     `run(length)` gives the statistics of a new healthy stream. A budget too large to be met by
     counting alarms in `most_samples` is reached by extending the tail, in which log ARL is close
-    to linear in the threshold.
+    to linear in the threshold. The runs are shared among `threads`; their order has no effect.
     """
     length = min(math.ceil(2 * arl), longest_run)
     runs = math.ceil(min(_ALARMS * arl, most_samples) / length)
-    highs = np.array([np.maximum.accumulate(run(length)) for _ in range(runs)])
+    with ThreadPoolExecutor(threads) as pool:
+        made = (pool.map if threads > 1 else map)(run, [length] * runs)
+        highs = np.array([np.maximum.accumulate(statistics) for statistics in made])
     peaks = np.sort(highs[:, -1])[::-1]
     anchor = peaks[int(_TAIL_SHARE * runs)]
     if arl <= _run_length(highs, anchor):

@@ -24,7 +24,7 @@ _REHEARSED_SAMPLES = 500
 
 
 class Task(NamedTuple):
-    """The arguments of `fit_model`."""
+    """What `fit_model` works on."""
 
     monitor: Monitor
     key: bytes
@@ -41,7 +41,9 @@ class Fit(NamedTuple):
     """Plain sentences, each of which names its reference."""
 
 
-def fit_model(monitor: Monitor, key: bytes, rows: Collector, fault: Collector | None) -> Fit:
+def fit_model(
+    monitor: Monitor, key: bytes, rows: Collector, fault: Collector | None, threads: int = 1
+) -> Fit:
     """The key's model. Raises ShiftwatchError."""
     name = f"key {key_text(key)!r}" if key else "the reference"
     if len(rows) < LEAST_REFERENCE_ROWS:
@@ -59,7 +61,7 @@ def fit_model(monitor: Monitor, key: bytes, rows: Collector, fault: Collector | 
         if monitor.budget_seconds and not mean_interval(rows.seconds):
             raise ValueError("a budget in time needs the samples' times; state arl in samples")
         options = fit_options(monitor, layout, rows)
-        panel = calibrate_panel(table, detectors, fault=examples, **options)
+        panel = calibrate_panel(table, detectors, fault=examples, threads=threads, **options)
     except ValueError as error:
         raise ShiftwatchError(f"cannot calibrate {name}: {error}") from None
     model = StreamModel.of(panel, layout, detectors, monitor.budget_seconds)
