@@ -17,8 +17,9 @@ _WAITING_FOR_A_CORE = 3
 
 def fit_all(tasks: Iterable[Task], count: int) -> Generator[tuple[bytes, Fit]]:
     """The key and fit of each of `count` tasks, in order. Only a few are in memory at a time."""
-    cores = max(1, min(usable_cores(), count))
-    cores_for_each = max(1, usable_cores() // cores)
+    usable = usable_cores()
+    cores = max(1, min(usable, count))
+    cores_for_each = usable // cores
     apart = cores > 1 and count >= _LEAST_FOR_PROCESSES
     idle: SimpleQueue[Fitter] = SimpleQueue()
 
